@@ -1,0 +1,3 @@
+from motemap.cli import main
+
+main(prog_name="motemap")

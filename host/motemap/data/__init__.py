@@ -1,0 +1,1 @@
+"""Data sets, scenes, importers and run folders."""
