@@ -1,0 +1,46 @@
+"""`motemap build`."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from pathlib import Path
+
+import click
+
+from motemap.images import BOARDS, SCHEDULES, build_image
+
+
+@click.command("build")
+@click.option("--board", type=click.Choice(BOARDS), required=True, help="The board to build for.")
+@click.option(
+    "--schedule",
+    type=click.Choice(SCHEDULES),
+    default="round",
+    show_default=True,
+    help="The schedule that the image must hold. M3 images always hold both.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default=".",
+    metavar="DIR",
+    help="Where to write the image.  [default: the current folder]",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+def command(board: str, schedule: str, out: Path, as_json: bool) -> None:
+    """Build a board's firmware image.
+
+    Writes motemap-BOARD.elf, and a .hex file too for the WSN430.
+    """
+    image = build_image(board, out, schedule)
+    if as_json:
+        click.echo(json.dumps(dataclasses.asdict(image), default=str))
+        return
+    for file in filter(None, (image.elf, image.hex)):
+        click.echo(f"Wrote {file}")
+    for name, used, size in (
+        ("Flash", image.flash, image.flash_size),
+        ("RAM", image.ram, image.ram_size),
+    ):
+        click.echo(f"{name:<5} {used:>6} of {size:>6} bytes ({used / size:.0%})")
