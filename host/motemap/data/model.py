@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 ANY_CHANNEL = 0
 CHANNELS = range(11, 27)
+NEAREST = 0.1  # metres; the model takes nodes that are closer to be this far apart
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,10 @@ class PathLoss:
     p0: float
     eta: float
     sigma: float = 0.0
+
+    def rssi(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The mean level at distances in metres."""
+        return self.p0 - 10 * self.eta * np.log10(np.maximum(distance, NEAREST))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,20 @@ class Readings:
         return len(self.rssi)
 
 
+class Motion(Protocol):
+    """How a scene changes; times are seconds. Its nodes and readings are those at the start."""
+
+    @property
+    def moves(self) -> NDArray[np.bool_]:
+        """Whether each node ever moves."""
+
+    def positions(self, time: float) -> NDArray[np.float64]:
+        """N x 3 true positions."""
+
+    def rssi(self, time: float) -> NDArray[np.float64]:
+        """The mean level of each row of the readings; NaN while it is too weak to be heard."""
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Nodes and the signal strengths between them, measured or drawn from a scene."""
@@ -56,3 +76,5 @@ class Dataset:
     readings: Readings
     path_loss: PathLoss | None = None  # known for scenes alone; sigma is that of one packet
     packet_noise: float = 1.0  # dB that playback adds to a row that is a mean
+    link_noise: float | None = None  # dB that a pair's mean is off the model; for scenes alone
+    motion: Motion | None = None

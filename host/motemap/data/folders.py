@@ -1,0 +1,41 @@
+"""Output folders, which are never overwritten."""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+
+from motemap.errors import InputError
+
+
+def check_folder_is_free(folder: str | Path) -> Path:
+    """Refuse a path that holds anything. Call it before long work; it creates nothing."""
+    path = Path(folder)
+    if path.exists() and not path.is_dir():
+        raise InputError("this is a file; choose a new folder with --out", path)
+    if path.is_dir() and any(path.iterdir()):
+        cause = "the folder already exists and is not empty; remove it, or choose another --out"
+        raise InputError(cause, path)
+    return path
+
+
+def claim_folder(folder: str | Path | None, default: str | Path = "run") -> Path:
+    """Create `folder`, which must be new or empty; for None, the first of run, run-2, ... free."""
+    try:
+        if folder is not None:
+            path = check_folder_is_free(folder)
+            path.mkdir(parents=True, exist_ok=True)
+            return path
+        Path(default).parent.mkdir(parents=True, exist_ok=True)
+        paths = (Path(f"{default}-{number}" if number > 1 else default) for number in count(1))
+        return next(filter(_create, paths))
+    except OSError as error:
+        raise InputError(f"cannot create the folder: {error.strerror}", folder or default) from None
+
+
+def _create(path: Path) -> bool:
+    try:
+        path.mkdir()
+    except FileExistsError:
+        return False
+    return True

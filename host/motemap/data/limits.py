@@ -1,0 +1,12 @@
+"""The largest and most extreme inputs that Motemap accepts. docs/datasets.md lists them."""
+
+MAX_NODES = 10_000
+MAX_ROWS = 10_000_000
+MAX_TABLE_BYTES = 1_000_000_000  # after unpacking
+MAX_LINE_BYTES = 1_000_000
+MAX_DOCUMENT_BYTES = 20_000_000  # JSON and TOML, which are read whole
+MAX_NAME_LENGTH = 200
+MAX_COORDINATE = 1e8  # metres; leaves room for map projections
+MAX_COUNT = 1_000_000_000
+MIN_RSSI = -160.0  # dBm
+MAX_RSSI = 10.0
