@@ -1,8 +1,6 @@
 """Each primitive of math/fixed.h against exact or double arithmetic, and on the MSP430."""
 
-import importlib.util
 import math
-import shutil
 from fractions import Fraction
 
 import numpy as np
@@ -165,8 +163,7 @@ def test_hashes_of_a_counter_are_distinct_and_pairwise_uniform(probe):
     assert 180 < np.sum((counts - 256) ** 2 / 256) < 330  # chi-squared, 255 degrees of freedom
 
 
-def test_msp430_gives_the_same_bits(probe, require, tmp_path):
-    require(shutil.which("mspdebug") and importlib.util.find_spec("ziglang"), "mspdebug or zig")
+def test_msp430_gives_the_same_bits(probe, msp430, tmp_path):
     names = list(OPERATIONS)[1:]
     cases = np.concatenate([cases_of(name, awkward_arguments(name, 90)) for name in names])
     results, _ = run_on_msp430("probe.c", tmp_path, cases, len(cases), len(cases))
