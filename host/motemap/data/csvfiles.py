@@ -19,7 +19,10 @@ from motemap.data.table import LENGTH_UNITS, Spellings, Table
 from motemap.errors import InputError
 
 NODE_COLUMNS: Spellings = {
-    "node": ("name", "id", "nodeid", "nodename", "mac", "eui64", "networkaddress", "mote", "label"),
+    "node": (
+        *("name", "id", "nodeid", "nodename", "mote", "sensor", "device", "label"),
+        *("mac", "eui64", "address", "networkaddress"),
+    ),
     "x": ("posx", "xpos", "xcoord", "easting"),
     "y": ("posy", "ypos", "ycoord", "northing"),
     "z": ("posz", "zpos", "zcoord", "height"),
@@ -112,7 +115,7 @@ def check_dbm(rssi: NDArray[np.float64], path: Path, lines: NDArray[np.int32]) -
     if 2 * np.count_nonzero(high) > len(rssi):
         row = np.argmax(high)
         cause = f"rssi {rssi[row]:g} and most others are not in dBm, which is usually -100 to -20"
-        raise InputError(cause, path, int(lines[row]))
+        raise InputError(cause, path, int(lines[row]) or None)
 
 
 def number_cell(value: float) -> str:

@@ -14,7 +14,7 @@ from motemap.data.cells import NameIndex, shown
 from motemap.data.csvfiles import read_nodes, read_readings, write_nodes, write_readings
 from motemap.data.folders import claim_folder
 from motemap.data.model import Dataset, PathLoss
-from motemap.data.scene import find_scene, read_scene, scene_names
+from motemap.data.scene import find_scene, missing_scene, read_scene
 from motemap.data.sections import Section
 from motemap.data.synthesis import draw_scene
 from motemap.data.text import read_json
@@ -46,8 +46,7 @@ def load_dataset(source: str | Path, seed: int = 0) -> Dataset:
             "or convert this file with `motemap dataset import`",
             path,
         )
-    scenes = ", ".join(scene_names())
-    raise InputError(f"there is no such folder, scene file or scene; the scenes are {scenes}", path)
+    raise missing_scene(source)
 
 
 def _find(folder: Path, name: str) -> Path | None:

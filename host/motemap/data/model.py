@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -51,6 +51,14 @@ class Readings:
 
     def __len__(self) -> int:
         return len(self.rssi)
+
+    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Readings:
+        """The rows that an array of indices or a mask selects."""
+        return Readings(**{name: column[rows] for name, column in vars(self).items()})
+
+    def renumbered(self, numbers: NDArray[np.int32]) -> Readings:
+        """The same rows, once node i has become node numbers[i]."""
+        return replace(self, tx=numbers[self.tx], rx=numbers[self.rx])
 
 
 class Motion(Protocol):

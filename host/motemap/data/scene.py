@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from motemap.data.csvfiles import read_nodes
@@ -76,6 +77,13 @@ def find_scene(source: str | Path) -> Path | None:
     return SCENES / f"{source}.toml" if str(source) in scene_names() else None
 
 
+def missing_scene(source: str | Path) -> InputError:
+    scenes = ", ".join(scene_names())
+    return InputError(
+        f"there is no such folder, scene file or scene; the scenes are {scenes}", source
+    )
+
+
 def read_scene(path: Path) -> Scene:
     text = read_text(path)
     top = Section(parse_toml(text, path), path, text)
@@ -136,6 +144,11 @@ def _anchors(
         if not is_vector(place, -_MAX_SIZE, _MAX_SIZE) or len(place) != len(size):
             raise section.error("anchors", f"must be a count, or places of {len(size)} numbers")
     return tuple(tuple(map(float, place)) for place in places)
+
+
+def change_radio(radio: Radio, changes: Mapping[str, float]) -> Radio:
+    """The model with some settings replaced, checked as those of a file are."""
+    return _radio(Section(asdict(radio) | dict(changes), None))
 
 
 def _radio(section: Section) -> Radio:

@@ -13,7 +13,7 @@ from motemap.errors import InputError
 class Section:
     """One table. Keys may be in any letter case, and errors name the key's line."""
 
-    def __init__(self, values: object, path: Path, text: str = "", name: str = "") -> None:
+    def __init__(self, values: object, path: Path | None, text: str = "", name: str = "") -> None:
         self._path, self._text, self._name = path, text, name
         if not isinstance(values, dict):
             raise self.error("", "must be a table of settings")

@@ -19,7 +19,8 @@ from motemap.data.text import count_lines, open_text
 from motemap.data.times import Times
 from motemap.errors import InputError
 
-Spellings = Mapping[str, Collection[str]]  # a column's name, and other headings for it
+# A column's name, with either its other possible headings or the single one that it must have.
+Spellings = Mapping[str, Collection[str] | str]
 Parsers = Mapping[str, tuple[Callable[[str], Any], DTypeLike]]
 
 DELIMITERS = ",;\t| "
@@ -91,7 +92,7 @@ class Table:
                 for name, found in places.items():
                     if len(found) > 1:
                         both = " and ".join(shown(cells[index]) for index in found[:2])
-                        cause = f"columns {both} could both be `{name}`; rename or remove one"
+                        cause = f"columns {both} could both be `{name}`; rename one"
                         raise InputError(cause, path, line)
                 return cls(path, line, delimiter, cells, {n: at[0] for n, at in places.items()})
         return None
@@ -104,7 +105,8 @@ class Table:
         if not rows:
             raise InputError(f"the file is empty; it needs the header {','.join(spellings)}", path)
         line, places = max(rows, key=lambda row: len(row[1]))
-        absent = " or ".join(f"`{name}`" for name in required if name not in places)
+        fixed = {name: others for name, others in spellings.items() if isinstance(others, str)}
+        absent = " or ".join(f"`{fixed.get(n, n)}`" for n in required if n not in places)
         cause = f"the header has no column {absent}; expected {','.join(spellings)}"
         raise InputError(cause, path, line)
 
@@ -226,9 +228,10 @@ class Table:
 def _match(cells: Sequence[str], spellings: Spellings) -> dict[str, list[int]]:
     """Where each column could be. Its own name beats any other spelling."""
     headings = [split_heading(cell)[0] for cell in cells]
-    places = {
-        name: [index for index, heading in enumerate(headings) if heading == name]
-        or [index for index, heading in enumerate(headings) if heading in others]
-        for name, others in spellings.items()
-    }
-    return {name: found for name, found in places.items() if found}
+    places = {}
+    for name, others in spellings.items():
+        for accepted in [[others]] if isinstance(others, str) else [[name], others]:
+            if found := [index for index, heading in enumerate(headings) if heading in accepted]:
+                places[name] = found
+                break
+    return places

@@ -77,8 +77,7 @@ def _unit_bounds(nodes: Nodes, pairs: Pairs, dims: int) -> Floats:
     free = np.flatnonzero(usable & ~nodes.anchors)
     if not len(free):
         return bounds
-    kept = usable[pairs.first] & usable[pairs.second]
-    heard = Pairs(pairs.first[kept], pairs.second[kept], pairs.rssi[kept])
+    heard = pairs.take(usable[pairs.first] & usable[pairs.second])
     information = _information(nodes, heard, dims)[free][:, :, free].reshape(len(free) * dims, -1)
     span = max(float(np.linalg.norm(np.ptp(nodes.positions[usable, :dims], axis=0))), NEAREST)
     # The faint prior keeps a direction that no link fixes from spoiling the other nodes' bounds.

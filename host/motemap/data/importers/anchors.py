@@ -1,0 +1,32 @@
+"""Proposes anchors for a data set that has positions but marks none."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from motemap.data.model import Nodes, Readings
+
+_USUAL = 6
+_NODES_PER_ANCHOR = 25
+_FLATTEST = 0.05  # the anchors' narrowest spread in x and y, as a share of their widest
+
+
+def propose_anchors(nodes: Nodes, readings: Readings) -> NDArray[np.bool_]:
+    """Far-apart nodes that send and have a position; none if no three of them span the plane."""
+    anchors = np.zeros(len(nodes), bool)
+    sends = np.bincount(readings.tx, minlength=len(nodes)) > 0
+    candidates = np.flatnonzero(sends & np.isfinite(nodes.positions).all(axis=1))
+    wanted = max(min(_USUAL, len(nodes) // 2), len(nodes) // _NODES_PER_ANCHOR, 3)
+    if len(candidates) < 3 or len(nodes) <= 3:
+        return anchors
+    points = nodes.positions[candidates]
+    gaps = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    for picked in range(min(wanted, len(candidates))):
+        farthest = np.argmax(gaps)
+        anchors[candidates[farthest]] = True
+        distances = np.linalg.norm(points - points[farthest], axis=1)
+        gaps = np.minimum(gaps, distances) if picked else distances
+    plan = nodes.positions[anchors, :2]
+    spread = np.linalg.svd(plan - plan.mean(axis=0), compute_uv=False)
+    return anchors if spread[-1] > _FLATTEST * spread[0] else np.zeros(len(nodes), bool)

@@ -1,0 +1,58 @@
+"""Chooses the importer for a file or a folder."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from motemap.data.cells import shown
+from motemap.data.importers.matrix import read_matrix
+from motemap.data.importers.measurements import Measurements
+from motemap.data.importers.processed import is_archive, read_processed
+from motemap.data.importers.tables import read_table
+from motemap.data.limits import MAX_LINE_BYTES
+from motemap.data.text import open_text
+from motemap.errors import InputError
+
+_AGGREGATOR_LINE = re.compile(r"\d+\.\d{6};([^;]*;[^;]*|[A-Z][^;]*)$", re.ASCII)
+_TABLES_IN_FOLDERS = ("recv-logs.csv", "recv-logs.csv.gz", "rssi.csv", "rssi.csv.gz")
+
+
+def _head(path: Path) -> list[str]:
+    with open_text(path) as file:
+        lines = [file.readline(MAX_LINE_BYTES).strip() for _ in range(50)]
+    return [line for line in lines if line]
+
+
+def is_aggregator_log(path: Path) -> bool:
+    """Whether most of the first lines are `time;node;text`, or serial_aggregator's own."""
+    if path.is_dir() or is_archive(path):
+        return False
+    lines = _head(path)
+    stamped = [line for line in lines if _AGGREGATOR_LINE.match(line)]
+    return 2 * len(stamped) > len(lines)
+
+
+def read_measurements(path: Path, columns: Mapping[str, str] | None = None) -> Measurements:
+    """Read any supported file but a serial log. `columns` names a plain table's headings."""
+    if path.is_dir():
+        path = next((path / name for name in _TABLES_IN_FOLDERS if (path / name).is_file()), path)
+    if path.is_dir() or is_archive(path):
+        if found := read_processed(path):
+            return found
+        raise InputError(
+            "found neither recv-logs.csv nor Mercator's <sender>/<receiver>.json with RSSI per "
+            "channel; give the measurement file, or Mercator's rssi_freq folder or archive",
+            path,
+        )
+    if found := read_table(path, columns or {}) or read_matrix(path):
+        return found
+    if not (head := _head(path)):
+        raise InputError("the file is empty", path)
+    raise InputError(
+        f"{shown(head[0])} starts no known format and no square matrix; for a table, name its "
+        "headings with --columns tx=SENDER,rx=RECEIVER,rssi=LEVEL",
+        path,
+        1,
+    )
