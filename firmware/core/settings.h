@@ -9,14 +9,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { MM_JOB_SURVEY, MM_JOB_ROUND, MM_JOB_PAPER };
+/* A test is a survey whose packets are not data. */
+enum { MM_JOB_TEST, MM_JOB_SURVEY, MM_JOB_ROUND, MM_JOB_PAPER };
 
 #define MM_LAG_MAX 4
 #define MM_ROUNDS_MAX 0x7FFFFFFFL
 
 /* X(type, name, least, most). Types have 16 or 32 bits. Every job needs these. */
 #define MM_NETWORK_SETTINGS(X)                                                                     \
-    X(uint16_t, job, MM_JOB_SURVEY, MM_JOB_PAPER)                                                  \
+    X(uint16_t, job, MM_JOB_TEST, MM_JOB_PAPER)                                                    \
     X(uint16_t, run, 0, 65535) /* tells this network from others */                                \
     X(uint16_t, id, 1, 65534)                                                                      \
     X(uint16_t, nodes, 1, 16000)          /* in the whole network */                               \
@@ -62,5 +63,22 @@ typedef struct {
     } paper;
 #endif
 } mm_settings_t;
+
+/* Which settings have been given since the last start, a bit for each. */
+typedef struct {
+    uint16_t bits[5];
+} mm_given_t;
+
+/* Takes `name=value` pairs with single spaces between them: all of them, or none and false. */
+bool mm_settings_parse(mm_settings_t *settings, mm_given_t *given, const char *text);
+
+/* The name of a setting that the job needs and that is unset or impossible, or NULL. */
+const char *mm_settings_check(const mm_settings_t *settings, const mm_given_t *given);
+
+/* Reads a decimal integer and returns where it ends, or NULL if there is none that fits. */
+const char *mm_parse_integer(const char *text, int32_t *value);
+
+/* Where `text` goes on after `word` and `separator`, or NULL if it does not start with them. */
+const char *mm_parse_word(const char *text, const char *word, char separator);
 
 #endif
