@@ -130,7 +130,7 @@ def _build(environment: str, folder: Path) -> None:
         result.mkdir()
         for file in (workspace / "build" / environment).glob("motemap-*"):
             file.rename(result / file.name)
-        sizes = {}
+        sizes: dict[str, int] = {}
         for memory, used, size in re.findall(r"^(Flash|RAM): (\d+) of (\d+)", output, re.MULTILINE):
             sizes |= {memory.lower(): int(used), f"{memory.lower()}_size": int(size)}
         (result / "sizes.json").write_text(json.dumps(sizes))
