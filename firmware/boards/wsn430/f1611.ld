@@ -24,7 +24,7 @@ SECTIONS {
     .vectors : { KEEP(*(.vectors)) } > vectors
 
     /* The compiler emits a vector for each handler, but startup.S holds the whole table. */
-    /DISCARD/ : { *(__interrupt_vector_*) }
+    /DISCARD/ : { *(__interrupt_vector_*) *(.eh_frame) }
 }
 
 __data_load = LOADADDR(.data);
