@@ -55,7 +55,7 @@ uint16_t mm_clock_init(uint16_t *baud_eighths)
     return fast && slow ? 0 : MM_FAULT_CLOCK;
 }
 
-/* The counter wraps every 2 s, and the main loop asks the time far more often than that. */
+/* Must be called at least once for each wrap of the counter, every 2 s. */
 mm_ticks_t mm_board_now(void)
 {
     static mm_ticks_t time;
@@ -65,6 +65,7 @@ mm_ticks_t mm_board_now(void)
 
 void mm_clock_sleep(uint16_t ticks)
 {
+    mm_board_now(); /* an idle node never asks the time */
     MASK_INTERRUPTS();
     /* The next tick could pass before the compare register is written. */
     if (!mm_woken && ticks > 1) {
