@@ -10,6 +10,9 @@
 
 #include "../core/port.h"
 
+/* Where a call would cost too much time, even in a build for size. */
+#define MM_ALWAYS_INLINE __attribute__((always_inline)) static inline
+
 /* Starts the clocks, timer, watchdog, UART and SPI, enables interrupts, and reads the serial
  * number. Returns MM_FAULT_CLOCK and MM_FAULT_UID as found; it never hangs. */
 uint16_t mm_board_init(uint16_t *uid);

@@ -3,10 +3,8 @@
 #ifndef MM_SERIAL_H
 #define MM_SERIAL_H
 
+#include "board.h"
 #include "board_config.h"
-
-#include <stdbool.h>
-#include <stdint.h>
 
 /* The indices count bytes and wrap at 65536. */
 typedef struct {
@@ -26,7 +24,7 @@ void mm_serial_write(const char *text, uint16_t length);
 bool mm_serial_read(uint16_t *byte);
 
 /* For the transmit handler. False if there is nothing to send. */
-static inline bool mm_serial_next_output(uint16_t *byte)
+MM_ALWAYS_INLINE bool mm_serial_next_output(uint16_t *byte)
 {
     uint16_t tail = mm_serial.out_tail;
     if (tail == mm_serial.out_head) {
@@ -38,7 +36,7 @@ static inline bool mm_serial_next_output(uint16_t *byte)
 }
 
 /* For the receive handler. A full buffer drops the byte, and the line then fails its checksum. */
-static inline void mm_serial_store_input(uint16_t byte)
+MM_ALWAYS_INLINE void mm_serial_store_input(uint16_t byte)
 {
     uint16_t head = mm_serial.in_head;
     if ((uint16_t)(head - mm_serial.in_tail) < MM_SERIAL_IN_SIZE) {

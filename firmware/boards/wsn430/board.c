@@ -107,7 +107,7 @@ void mm_board_show(uint16_t leds)
     P5OUT = (uint8_t)(~(leds << P5_FIRST_LED) & P5_LEDS);
 }
 
-__attribute__((always_inline)) static inline void send_next_byte(void)
+MM_ALWAYS_INLINE void send_next_byte(void)
 {
     uint16_t byte;
     if (mm_serial_next_output(&byte)) {
@@ -186,7 +186,7 @@ void mm_board_radio_select(bool selected)
 }
 
 /* The MSP430 drives the clock, so the wait ends whatever the radio does. */
-__attribute__((always_inline)) static inline uint8_t exchange(uint8_t byte)
+MM_ALWAYS_INLINE uint8_t exchange(uint8_t byte)
 {
     U1TXBUF = byte;
     while ((IFG2 & SPI_RX) == 0) {

@@ -22,7 +22,7 @@ static bool pulse(uint16_t low_us, uint16_t pause_us, uint16_t rest_us)
 static uint16_t exchange(uint16_t byte)
 {
     for (uint16_t bit = 0; bit < 8; bit++) {
-        bool high = pulse((byte & 1) != 0 ? 5 : 62, 5, 60);
+        bool high = pulse((byte & 1) != 0 ? 5 : 62, 4, 60);
         byte = (uint16_t)(byte >> 1 | (high ? 0x80U : 0));
     }
     return byte;

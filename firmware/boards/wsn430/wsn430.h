@@ -9,7 +9,7 @@
 extern volatile bool mm_woken;
 
 /* Spins for 1 or more microseconds at 8 MHz, and for longer on a slower clock. */
-static inline void mm_delay_us(uint16_t microseconds)
+MM_ALWAYS_INLINE void mm_delay_us(uint16_t microseconds)
 {
     __asm__ volatile("1: nop\n nop\n nop\n nop\n nop\n dec %0\n jnz 1b" : "+r"(microseconds));
 }
@@ -19,7 +19,7 @@ static inline void mm_delay_us(uint16_t microseconds)
 uint16_t mm_clock_init(uint16_t *baud_eighths);
 
 /* The low 16 bits of the time. Safe in a handler. */
-static inline uint16_t mm_clock_count(void)
+MM_ALWAYS_INLINE uint16_t mm_clock_count(void)
 {
     /* The timer's clock is not the processor's, so a single reading can be torn. */
     uint16_t count;

@@ -73,12 +73,13 @@ def compile_sources():
 
 def link(objects, name):
     script = board.get("build.ldscript")
+    flags = board.get("build.link_flags", [])
     paths = [file.abspath for file in objects]
     return zig_step(
         f"Linking {name}",
         build.File(name),
         [*objects, env.File(str(project / script))],
-        ["ld.lld", "-T", script, "--gc-sections", "--nmagic", *paths, "-o"],
+        ["ld.lld", "-T", script, "--gc-sections", "--nmagic", *flags, *paths, "-o"],
     )
 
 
