@@ -1,0 +1,241 @@
+/* Connects the core to Rime, the timers and the serial line of IoT-LAB's WSN430 port. */
+#include "node.h"
+
+#include <io.h>
+#include <stdio.h>
+
+#include "cc2420.h"
+#include "dev/serial-line.h"
+#include "ds2411.h"
+#include "motemap.h"
+#include "net/rime.h"
+
+#ifndef MOTEMAP_CONF_NEIGHBOURS
+#define MOTEMAP_CONF_NEIGHBOURS 50
+#endif
+#define OUTPUT_SIZE 512U /* a power of two */
+
+/* Its low byte comes first in the frame, where 6LoWPAN stacks ignore values below 0x40. */
+#define RIME_CHANNEL 0x0131U
+#define RIME_HEADER_TICKS 4U /* 4 bytes on air, which the core does not know of */
+/* An estimate: Rime and the framer, loading the FIFO, the channel check and the turnaround. */
+#define SEND_DELAY_TICKS 36U
+
+#define CC2420_PART 0x233DU
+#define CC2420_CHANNEL_11 (0x4000U + 357U)
+#define CC2420_RSSI_OFFSET 45
+#define DS2411_FAMILY 0x01U
+
+#define TICKS_PER_RTIMER_TICK (MM_TICKS_PER_SECOND / RTIMER_SECOND)
+#define TICKS_PER_CLOCK_TICK ((int32_t)(MM_TICKS_PER_SECOND / CLOCK_SECOND))
+/* The real-time counter wraps after 4 s, and now() must see every turn of it. */
+#define LONGEST_SLEEP ((int32_t)MM_TICKS_PER_SECOND)
+/* A frame's end is known only if the SFD line fell within this many ticks. */
+#define STAMP_LIFETIME 200U
+
+MM_STATIC_ASSERT(output_holds_a_burst, OUTPUT_SIZE >= MM_PRINT_BUFFER_MIN);
+
+PROCESS(motemap_process, "Motemap");
+
+static mm_node_t node;
+static mm_entry_t table[MOTEMAP_CONF_NEIGHBOURS];
+static struct broadcast_conn connection;
+static bool frame_left;
+static volatile rtimer_clock_t sfd_fell;
+static mm_ticks_t wake_time;
+static bool wake_wanted;
+static char output[OUTPUT_SIZE];
+static uint16_t output_head; /* these count bytes, and wrap */
+static uint16_t output_tail;
+
+/* The counter has its own clock, so one reading can catch it changing. */
+static rtimer_clock_t read_counter(void)
+{
+    rtimer_clock_t count = RTIMER_NOW();
+    while (count != RTIMER_NOW()) {
+        count = RTIMER_NOW();
+    }
+    return count;
+}
+
+static mm_ticks_t ticks_between(rtimer_clock_t earlier, rtimer_clock_t later)
+{
+    return (mm_ticks_t)((rtimer_clock_t)(later - earlier) * TICKS_PER_RTIMER_TICK);
+}
+
+static mm_ticks_t now(void *context)
+{
+    static mm_ticks_t ticks;
+    static rtimer_clock_t last_count;
+    rtimer_clock_t count = read_counter();
+    (void)context;
+    ticks += ticks_between(last_count, count);
+    last_count = count;
+    return ticks;
+}
+
+static void wake_at(void *context, mm_ticks_t time)
+{
+    (void)context;
+    wake_time = time;
+    wake_wanted = true;
+}
+
+static uint16_t nearest_pa_level(int16_t power)
+{
+    /* The output of levels 3, 7, ... 31, in dBm. */
+    static const int16_t outputs[] = {-25, -15, -10, -7, -5, -3, -1, 0};
+    uint16_t step = 0;
+    while (step < 7 && 2 * power > outputs[step] + outputs[step + 1]) {
+        step++;
+    }
+    return (uint16_t)(3 + 4 * step);
+}
+
+/* Not by cc2420_set_frequency(), which mixes the new frequency with the old one. */
+static void tune(void *context, uint16_t channel, int16_t power)
+{
+    uint16_t level = nearest_pa_level(power);
+    (void)context;
+    cc2420_cmd_idle();
+    if (channel != 0) {
+        cc2420_write_reg(CC2420_REG_FSCTRL, (uint16_t)(CC2420_CHANNEL_11 + 5U * (channel - 11U)));
+        cc2420_set_txpower(level);
+        /* Part of a frame may be left over, and the chip needs this command twice. */
+        cc2420_cmd_flushrx();
+        cc2420_cmd_flushrx();
+        cc2420_cmd_rx();
+    }
+}
+
+static void on_sent(struct broadcast_conn *from, int status, int transmissions)
+{
+    (void)from;
+    (void)transmissions;
+    frame_left = status == MAC_TX_OK;
+}
+
+/* With project-conf.h, Rime returns only once the frame has left or the channel was found busy. */
+static bool send(void *context, const uint8_t *payload, uint16_t length)
+{
+    (void)context;
+    frame_left = true;
+    packetbuf_copyfrom(payload, length);
+    broadcast_send(&connection);
+    return frame_left;
+}
+
+static uint16_t print_room(void *context)
+{
+    (void)context;
+    return (uint16_t)(OUTPUT_SIZE - (uint16_t)(output_head - output_tail));
+}
+
+static void print(void *context, const char *line, uint16_t length)
+{
+    (void)context;
+    while (length-- > 0) {
+        output[output_head++ % OUTPUT_SIZE] = *line++;
+    }
+}
+
+/* An interrupt handler. The frame itself reaches on_frame() a millisecond or two later. */
+static uint16_t on_sfd_fall(void)
+{
+    sfd_fell = read_counter();
+    return 0;
+}
+
+static void on_frame(struct broadcast_conn *from, const rimeaddr_t *sender)
+{
+    rtimer_clock_t end = sfd_fell;
+    mm_ticks_t age = ticks_between(end, read_counter());
+    mm_reception_t frame = {
+        .payload = packetbuf_dataptr(),
+        .length = packetbuf_datalen(),
+        .end = now(NULL) - (age < STAMP_LIFETIME ? age : 0) - RIME_HEADER_TICKS,
+        .rssi = (int16_t)((int8_t)packetbuf_attr(PACKETBUF_ATTR_RSSI) - CC2420_RSSI_OFFSET),
+        .lqi = packetbuf_attr(PACKETBUF_ATTR_LINK_QUALITY),
+    };
+    (void)from;
+    (void)sender;
+    mm_node_on_frame(&node, &frame);
+    process_poll(&motemap_process);
+}
+
+static void on_line(const char *line)
+{
+    while (*line != '\0') {
+        mm_node_on_serial(&node, (uint8_t)*line++);
+    }
+    mm_node_on_serial(&node, '\n');
+}
+
+static void start(void)
+{
+    static const struct broadcast_callbacks callbacks = {on_frame, on_sent};
+    static mm_port_t port = {
+        .now = now,
+        .wake_at = wake_at,
+        .tune = tune,
+        .send = send,
+        .print_room = print_room,
+        .print = print,
+        .board = "wsn430",
+        .send_delay = SEND_DELAY_TICKS,
+    };
+    port.uid = (uint16_t)((uint16_t)ds2411_id.raw[5] << 8 | ds2411_id.raw[6]);
+    port.radio_part = cc2420_read_reg(CC2420_REG_MANFIDL);
+    port.faults = (uint16_t)((port.radio_part != CC2420_PART ? MM_FAULT_RADIO : 0) |
+                             (ds2411_id.raw[7] != DS2411_FAMILY ? MM_FAULT_UID : 0));
+    tune(NULL, 0, 0); /* the port leaves it listening outside the band */
+    cc2420_io_sfd_register_cb(on_sfd_fall);
+    cc2420_io_sfd_int_set_falling();
+    cc2420_io_sfd_int_clear();
+    cc2420_io_sfd_int_enable();
+    broadcast_open(&connection, RIME_CHANNEL, &callbacks);
+    mm_node_init(&node, &port, table, MOTEMAP_CONF_NEIGHBOURS);
+}
+
+static int32_t ticks_to_wake(void)
+{
+    int32_t left = (int32_t)(wake_time - now(NULL));
+    return wake_wanted && left < LONGEST_SLEEP ? left : LONGEST_SLEEP;
+}
+
+/* putchar() blocks, so one character a pass goes out and the radio's process runs in between. */
+static bool serve(void)
+{
+    if (ticks_to_wake() <= 0) {
+        wake_wanted = false;
+        mm_node_on_timer(&node);
+    }
+    bool busy = mm_node_work(&node);
+    if (output_tail != output_head) {
+        putchar(output[output_tail++ % OUTPUT_SIZE]);
+        busy = true;
+    }
+    return busy;
+}
+
+/* An etimer is too coarse for a slot, and a pending rtimer cannot be brought forward. So the
+ * process sleeps on an etimer until shortly before its time, and polls itself from there. */
+PROCESS_THREAD(motemap_process, event, data)
+{
+    static struct etimer timer;
+    PROCESS_BEGIN();
+    start();
+    for (;;) {
+        int32_t left = serve() ? 0 : ticks_to_wake();
+        if (left >= 2 * TICKS_PER_CLOCK_TICK) {
+            etimer_set(&timer, (clock_time_t)((uint16_t)left / TICKS_PER_CLOCK_TICK - 1));
+        } else {
+            process_poll(&motemap_process);
+        }
+        PROCESS_WAIT_EVENT();
+        if (event == serial_line_event_message) {
+            on_line(data);
+        }
+    }
+    PROCESS_END();
+}
