@@ -254,8 +254,6 @@ static bool fetch_held_frame(uint8_t frame[MM_RADIO_FRAME_MAX], mm_reception_t *
 
 bool mm_radio_receive(uint8_t frame[MM_RADIO_FRAME_MAX], mm_reception_t *reception)
 {
-    /* In case the interrupt never came. */
-    mm_at86rf231_hold_frame();
     if (mode == IDLE || mode == LISTENING || still_sending()) {
         return false;
     }

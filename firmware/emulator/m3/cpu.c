@@ -121,11 +121,21 @@ static void take_fault(mm_m3_t *node, uc_err error)
         mm_m3_fail(node, "the CPU locked up at 0x%08x: the fault handler faulted", cpu->pc);
         return;
     }
-    bool fetch = error == UC_ERR_FETCH_UNMAPPED || error == UC_ERR_FETCH_PROT;
-    bool undefined = error == UC_ERR_INSN_INVALID || error == UC_ERR_EXCEPTION;
-    cpu->fault_status |= fetch ? CFSR_FETCH : 0;
-    cpu->fault_status |= undefined ? CFSR_UNDEFINED : 0;
-    cpu->fault_status |= !fetch && !undefined ? CFSR_DATA : 0;
+    switch (error) {
+    case UC_ERR_OK: /* at address 0, which the engine takes for the end of the program */
+    case UC_ERR_FETCH_UNMAPPED:
+    case UC_ERR_FETCH_PROT:
+        cpu->fault_status |= CFSR_FETCH;
+        cpu->pc = get(node, UC_ARM_REG_PC);
+        break;
+    case UC_ERR_INSN_INVALID:
+    case UC_ERR_EXCEPTION:
+        cpu->fault_status |= CFSR_UNDEFINED;
+        cpu->pc = get(node, UC_ARM_REG_PC);
+        break;
+    default: /* the engine does not say which instruction it was, so its block's start must do */
+        cpu->fault_status |= CFSR_DATA;
+    }
     enter_handler(node, HARD_FAULT);
 }
 
@@ -151,6 +161,7 @@ static void on_block(uc_engine *engine, uint64_t address, uint32_t size, void *c
 {
     (void)engine;
     mm_m3_t *node = context;
+    node->chip.cpu.pc = (uint32_t)address;
     if (node->now >= node->next_event) {
         mm_m3_catch_up(node);
     }
@@ -158,7 +169,6 @@ static void on_block(uc_engine *engine, uint64_t address, uint32_t size, void *c
                 node->reset_flags != 0 || interrupt_is_due(node);
     /* The engine cannot stop inside an if-then block. */
     if (stop && (get(node, UC_ARM_REG_XPSR) & XPSR_IF_THEN) == 0) {
-        node->chip.cpu.pc = (uint32_t)address;
         mm_m3_cpu_stop(node);
     } else {
         node->now += size * node->chip.system.cycle;
@@ -175,13 +185,12 @@ static void execute(mm_m3_t *node)
         if (cpu->pc == HANDLER_RETURN) {
             leave_handler(node);
         }
-    } else {
+    } else if (error == UC_ERR_OK && get(node, UC_ARM_REG_PC) != 0) {
         /* Unasked, the engine stops only for an error or after WFI. */
         cpu->pc = get(node, UC_ARM_REG_PC);
-        cpu->asleep = error == UC_ERR_OK && cpu->pc != 0;
-        if (!cpu->asleep) {
-            take_fault(node, error == UC_ERR_OK ? UC_ERR_FETCH_UNMAPPED : error);
-        }
+        cpu->asleep = true;
+    } else {
+        take_fault(node, error);
     }
     node->counts.awake += node->now - start;
 }

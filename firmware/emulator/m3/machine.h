@@ -82,8 +82,9 @@ typedef struct {
 } mm_m3_chip_t;
 
 typedef struct {
-    int64_t ready;   /* for SPI, after power-on or reset */
-    int64_t changes; /* when `state` becomes `next_state`, or MM_M3_NEVER */
+    int64_t ready;     /* for SPI, after power-on or reset */
+    int64_t changes;   /* when `state` becomes `next_state`, or MM_M3_NEVER */
+    int64_t frame_end; /* of the last one received */
     uint8_t registers[64];
     uint8_t buffer[129]; /* length, frame with CRC, link quality */
     uint8_t state, next_state;

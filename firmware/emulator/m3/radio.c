@@ -36,6 +36,7 @@ enum { READ_FRAME = 0x20, WRITE_FRAME = 0x60, READ_REGISTER = 0x80, WRITE_REGIST
 #define PLL_TIME 110000
 #define QUICK_CHANGE_TIME 1000
 #define AMPLIFIER_TIME 16000
+#define ENERGY_LIFETIME 224000 /* from a frame's end, if another follows at once */
 
 static const uint8_t reset_values[64] = {
     [TRX_CTRL_0] = 0x19, [TRX_CTRL_1] = 0x20, [PHY_TX_PWR] = 0xC0, [PHY_ED_LEVEL] = 0xFF,
@@ -165,13 +166,22 @@ static void write_register(mm_m3_t *node, uint8_t address, uint8_t value)
     }
 }
 
+static bool is_receiving(const mm_m3_t *node)
+{
+    return node->radio.state == RX_ON &&
+           mm_medium_busy(node->network->medium, node->index, node->now);
+}
+
 static uint8_t read_register(mm_m3_t *node, uint8_t address)
 {
     mm_m3_radio_t *radio = &node->radio;
     uint8_t value = radio->registers[address];
     if (address == TRX_STATUS) {
-        bool hears = mm_medium_busy(node->network->medium, node->index, node->now);
-        return radio->state == RX_ON && hears ? BUSY_RX : radio->state;
+        return is_receiving(node) ? BUSY_RX : radio->state;
+    }
+    if (address == PHY_ED_LEVEL && node->now > radio->frame_end + ENERGY_LIFETIME &&
+        is_receiving(node)) {
+        mm_m3_fail(node, "the energy is read after the next frame has overwritten it");
     }
     if (address == PART_NUM && (node->defects & MM_M3_OTHER_RADIO) != 0) {
         return PART_AT86RF233;
@@ -255,6 +265,7 @@ void mm_m3_radio_receive(mm_m3_t *node, const mm_arrival_t *arrival)
     memcpy(radio->buffer + 1, arrival->frame, (size_t)arrival->length);
     radio->buffer[1 + radio->buffer[0]] = UINT8_MAX;
     radio->loaded = 0;
+    radio->frame_end = arrival->end;
     signal_frame_end(radio);
 }
 

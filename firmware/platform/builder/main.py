@@ -1,7 +1,7 @@
 """Compiles and links one image with ziglang's clang and lld.
 
 Tools run in the project's folder, on relative paths and without a shell, so an image does not
-depend on where the project lies, and its path may hold any character.
+depend on where the project lies.
 """
 
 import importlib.util

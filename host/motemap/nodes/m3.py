@@ -73,16 +73,11 @@ class M3Network:
         self._time_ns = 0
         flash = _read_flash(Path(image))
         chance = random.Random(medium.seed)
-        self._boards = (_Board * len(self.names))(
-            *(
-                (
-                    log_name(name).encode(),
-                    chance.uniform(-_DRIFT, _DRIFT),
-                    tuple(chance.randbytes(12)),
-                )
-                for name in self.names
-            )
-        )
+        self._boards = (_Board * len(self.names))()
+        for unit, name in zip(self._boards, self.names, strict=True):
+            unit.name = log_name(name).encode()
+            unit.drift = chance.uniform(-_DRIFT, _DRIFT)
+            unit.unique_id[:] = chance.randbytes(len(unit.unique_id))
         self._handle = self._library.mm_m3_create(
             medium.handle, self._boards, len(self.names), board == "a8-m3", flash, len(flash)
         )
@@ -121,6 +116,9 @@ class M3Network:
     def damage(self, node: int, defects: Defect) -> None:
         """Give a board these defects and no others."""
         self._library.mm_m3_break(*self._address(node), defects)
+
+    def unique_id(self, node: int) -> bytes:
+        return bytes(self._boards[node].unique_id)
 
     def counts(self, node: int) -> Counts:
         counts = Counts()
