@@ -64,8 +64,8 @@ def channels_of(readings: Readings) -> list[int]:
 def floor_of(readings: Readings) -> int:
     """The level at which the measuring radios stopped, which shows as a pile of rows on it."""
     lowest = float(np.nanmin(readings.rssi, initial=0))
-    on_it = np.count_nonzero(readings.rssi == lowest)
-    just_above = np.count_nonzero(readings.rssi == lowest + 1)
+    on_it = int(np.count_nonzero(readings.rssi == lowest))
+    just_above = int(np.count_nonzero(readings.rssi == lowest + 1))
     is_pile = on_it > max(2 * just_above, _FLOOR_SHARE * len(readings), 10)
     return int(lowest) if is_pile and lowest.is_integer() and lowest < -80 else NO_FLOOR
 

@@ -25,6 +25,7 @@ PLACED, RELATIVE, SUSPECT_GAIN, SUSPECT_ANCHOR = 1, 2, 4, 8
 
 # Bytes on air besides the payload: preamble, delimiter, length, 802.15.4 header and CRC.
 FRAME_OVERHEAD = 17
+BEACON_HEADER = 12  # bytes of a payload before the body
 BYTE_SECONDS = 32e-6
 
 # The records in B, R and Q, and C lines.
@@ -162,3 +163,20 @@ def log_name(name: str) -> str:
 
 def name_from_log(field: bytes) -> str:
     return unquote(field.decode("utf-8", "replace"))
+
+
+def is_whole_record(kind: str, size: int) -> bool:
+    if kind == "B":
+        return BODY_OFFSET <= size <= BODY_OFFSET + BODY_MAX
+    if kind in "RQ":
+        width = (RECEPTION if kind == "R" else SURVEY_RECEPTION).itemsize
+        return size > RECEPTIONS_HEADER.size and (size - RECEPTIONS_HEADER.size) % width == 0
+    return kind != "C" or size == CHECKPOINT_HEADER.size
+
+
+def version_in(identity: bytes) -> int:
+    """The protocol version, which every later protocol will give in the same place."""
+    match = re.search(rb"\bprotocol=([0-9A-F]+)", identity)
+    if not match:
+        raise ValueError("the identity has no protocol version")
+    return int(match[1], 16)

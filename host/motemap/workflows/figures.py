@@ -1,0 +1,125 @@
+"""What run.json says about a run: its settings, its figures, and what went wrong."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from motemap.data.model import Nodes
+from motemap.nodes import protocol
+from motemap.nodes.log import Session
+from motemap.nodes.plan import round_seconds
+from motemap.nodes.results import Localization, cost_of
+from motemap.reference.scoring import onto_truth, position_errors, root_mean_square
+
+if TYPE_CHECKING:
+    from motemap.workflows.runs import Run
+
+_OWN_SETTINGS = ("id", "slot", "anchor", "x", "y", "z")
+
+
+def describe(run: Run) -> dict[str, Any]:
+    sessions = _sessions(run)
+    if not sessions:
+        return {"figures": {"nodes": len(run.nodes), "samples": 0}}
+    cost = cost_of(sessions)
+    found = {
+        "nodes": len(run.nodes),
+        "samples": int(run.dataset.readings.count.sum()),
+        "packets": cost.packets,
+        "air_time": round(cost.air_time, 3),
+    }
+    if run.localization:
+        found |= _map_figures(run, run.localization)
+    builds = {(i.board, i.protocol, i.arithmetic) for s in sessions if (i := s.identity)}
+    return {
+        "job": "localization" if run.localization else "survey",
+        "firmware": [
+            {"board": board, "protocol": version, "arithmetic": arithmetic}
+            for board, version, arithmetic in sorted(builds)
+        ],
+        "node_settings": {
+            name: value for name, value in sessions[0].settings.items() if name not in _OWN_SETTINGS
+        },
+        "figures": found,
+    }
+
+
+def final_truth(run: Run) -> Nodes:
+    return replace(run.nodes, positions=run.true_positions(np.array([math.inf]))[0])
+
+
+def _map_figures(run: Run, located: Localization) -> dict[str, Any]:
+    final, nodes = located.final, run.nodes
+    names = np.array(nodes.names, dtype=object)
+    placed = final.flags & protocol.PLACED != 0
+    errors = position_errors(final.positions, final_truth(run), located.dims)
+    scored = errors[np.isfinite(errors)]
+    return {
+        "schedule": located.run.job,
+        "dims": located.dims,
+        "anchors": int(nodes.anchors.sum()),
+        "rounds": located.rounds,
+        "mote_time": round(located.rounds * round_seconds(located.run.settings), 2),
+        "placed": int(np.sum(placed & ~nodes.anchors)),
+        "not_placed": list(names[~placed & ~nodes.anchors]),
+        "suspect_gain": list(names[final.flags & protocol.SUSPECT_GAIN != 0]),
+        "suspect_anchors": list(names[final.flags & protocol.SUSPECT_ANCHOR != 0]),
+        "scored": len(scored),
+        "rmse": root_mean_square(scored),
+        "median_error": float(np.median(scored)) if len(scored) else math.nan,
+        "worst_error": float(scored.max()) if len(scored) else math.nan,
+        "expected_rmse": root_mean_square(final.errors[~nodes.anchors]),
+    }
+
+
+def _sessions(run: Run) -> list[Session]:
+    runs = [run.localization.run] if run.localization else run.log.surveys()
+    return [session for each in runs for session in each.sessions]
+
+
+def failure(run: Run) -> list[str]:
+    """Why the run is of no use at all, if it is not."""
+    if not len(run.dataset.readings):
+        return ["no samples were collected: no node logged a packet from another"]
+    return []
+
+
+def flaws(run: Run, known: Sequence[str]) -> list[str]:
+    """What the log shows to be missing, for the nodes that `known` does not name already."""
+    sessions = _sessions(run)
+    gaps = Counter(session.name for session in sessions for _ in session.gaps)
+    present = {session.name for session in sessions}
+    named = {reason.partition(": ")[0] for reason in known}
+    found = []
+    for name in run.nodes.names if sessions else ():
+        if name not in present and name not in named:
+            found.append(f"{name}: has no part in the log")
+        elif gaps[name] and name not in named:
+            found.append(f"{name}: its log has {gaps[name]} gap{'s' * (gaps[name] > 1)}")
+    if run.localization and sessions and not run.nodes.anchors.all():
+        placed = run.localization.final.flags & protocol.PLACED != 0
+        if not placed[~run.nodes.anchors].any():
+            found.append(
+                "no node found its position; the run may be too short, or the anchors unheard"
+            )
+    return found
+
+
+def draw(run: Run, found: Mapping[str, Any], path: Path) -> None:
+    from motemap.report.map import draw_map
+
+    assert run.localization is not None
+    truth, estimates, dims = final_truth(run), run.localization.positions, run.localization.dims
+    turned = estimates.positions.copy()
+    turned[:, :dims] = onto_truth(turned, truth, dims)
+    score = f"RMSE {found['rmse']:.2f} m" if found["scored"] else f"{found['placed']} nodes placed"
+    name = run.info.get("dataset", run.dataset.name)
+    title = f"{name}: {score} after {found['rounds']:,} rounds"
+    draw_map(truth, replace(estimates, positions=turned), path, title)
