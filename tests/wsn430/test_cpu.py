@@ -6,9 +6,9 @@ import shutil
 import subprocess
 
 import pytest
-from wsn430 import support as asm
 
 from motemap.nodes.wsn430.program import FLASH_START, RAM_END, RAM_START
+from wsn430 import support as asm
 
 ENTRY = FLASH_START + 2 * len(asm.START)
 BODY = ENTRY + 6

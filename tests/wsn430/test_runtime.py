@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from wsn430 import support as asm
 
 from motemap.nodes.wsn430.program import RAM_START, read_program
 from motemap.paths import FIRMWARE
+from wsn430 import support as asm
 
 CALLER = 0x8000
 KEPT = range(4, 11)

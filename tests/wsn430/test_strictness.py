@@ -1,11 +1,11 @@
 """Each misuse of the hardware stops the emulator with its own message."""
 
 import pytest
-from wsn430 import support as asm
-from wsn430.support import START, delay, peek, poke
 
 from motemap.errors import MotemapError
 from motemap.nodes.wsn430.program import FLASH_START, RAM_END
+from wsn430 import support as asm
+from wsn430.support import START, delay, peek, poke
 
 P4OUT, P4DIR, U0TXBUF, U1RXBUF, U1TXBUF = 0x1D, 0x1E, 0x77, 0x7E, 0x7F
 PARKED, RADIO = 0x94, 0x90

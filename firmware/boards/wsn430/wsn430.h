@@ -8,10 +8,14 @@
 /* Set by the handlers that bring the main loop something to do. */
 extern volatile bool mm_woken;
 
-/* Spins for 1 or more microseconds at 8 MHz, and for longer on a slower clock. */
+/* Spins for 1 or more microseconds at 8 MHz, and for longer on a slower clock. R2 holds the flags;
+ * LLVM would ignore a clobber named "cc". */
 MM_ALWAYS_INLINE void mm_delay_us(uint16_t microseconds)
 {
-    __asm__ volatile("1: nop\n nop\n nop\n nop\n nop\n dec %0\n jnz 1b" : "+r"(microseconds));
+    __asm__ volatile("1: nop\n nop\n nop\n nop\n nop\n dec %0\n jnz 1b"
+                     : "+r"(microseconds)
+                     :
+                     : "r2");
 }
 
 /* Starts both crystals and the timer. Returns MM_FAULT_CLOCK if a crystal failed, and gives the
