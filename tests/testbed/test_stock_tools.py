@@ -6,9 +6,8 @@ import os
 import sys
 from pathlib import Path
 
-from testbed.support import RecordingNetwork, tagged_image
-
 from motemap.testbed.standin.server import StandIn
+from testbed.support import RecordingNetwork, tagged_image
 
 HOSTS = [f"m3-{number}.lille.iot-lab.info" for number in (1, 2, 3)]
 

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from motemap.data.cells import shown
-from motemap.data.limits import MAX_COORDINATE, MAX_RSSI, MIN_RSSI
+from motemap.data.limits import MAX_COORDINATE
 from motemap.data.model import CHANNELS, PathLoss
 from motemap.data.sections import Section, is_number
 from motemap.data.text import parse_toml, read_text
@@ -50,7 +50,7 @@ class Experiment:
     packets: int  # of a survey: per node, channel and power
     channels: tuple[int, ...]
     powers: tuple[int, ...]
-    seed: int | None
+    seed: int  # of a rehearsal
     minutes: int | None  # to book
     wait: float  # minutes in the queue
     _source: Section = field(repr=False)
@@ -74,15 +74,15 @@ def read_experiment(path: str | PathLike[str]) -> Experiment:
     return Experiment(
         path=path,
         board=board,
-        image=path.parent / Path(_text(top, "image")).expanduser() if "image" in top else None,
+        image=path.parent / _home_path(_text(top, "image")) if "image" in top else None,
         site="" if usb else _site(top),
         choice=_choice(top, board, usb, 6 if job == "locate" else 0),
         usb=usb,
         options=_options(top) if job == "locate" else None,
-        packets=top.integer("packets", 1, 10_000, 10),
+        packets=top.integer("packets", 1, 4000, 10),
         channels=_channels(top),
         powers=_powers(top, job),
-        seed=top.integer("seed", 0, 2**32 - 1) if "seed" in top else None,
+        seed=top.integer("seed", 0, 2**32 - 1, 0),
         minutes=top.integer("minutes", 1, MAX_MINUTES) if "minutes" in top else None,
         wait=top.number("wait", 0, MAX_MINUTES, 10),
         _source=top,
@@ -100,6 +100,10 @@ def _text(section: Section, key: str, default: str | None = None) -> str:
     if not isinstance(value, str) or not value.strip() or not value.strip().isprintable():
         raise section.error(key, "must be one line of text in quotes")
     return value.strip()
+
+
+def _home_path(text: str) -> Path:
+    return Path.home() / text[2:] if text.startswith("~/") else Path(text)
 
 
 def _word(top: Section, key: str, words: Iterable[str], default: str | None = None) -> str:
@@ -195,7 +199,7 @@ def _options(top: Section) -> Options:
 
 def _path_loss(top: Section) -> PathLoss:
     match top.value("path_loss"):
-        case [p0, eta] if is_number(p0, MIN_RSSI, MAX_RSSI) and is_number(eta, 0.1, 10):
+        case [p0, eta] if is_number(p0, -120, 0) and is_number(eta, 0.5, 8):
             return PathLoss(float(p0), float(eta))
     raise top.error("path_loss", "must be [P0, eta]: dBm at 1 m, and an exponent such as 2.4")
 
