@@ -9,28 +9,22 @@ from pathlib import Path
 
 import click
 
+from motemap.cli.values import Numbers
 from motemap.data.listing import ListedNode
 from motemap.data.model import Nodes
 from motemap.errors import InputError
 from motemap.testbed.boards import BOARDS, node_number
 from motemap.testbed.ranges import format_ranges
-from motemap.testbed.selection import FREE, Area, check_area
+from motemap.testbed.selection import FREE, Area
 from motemap.testbed.sitemap import draw_site, text_map
 from motemap.workflows.sites import Site, Source, fetch_listing, list_nodes
-
-
-def _area(_: click.Context, __: click.Parameter, text: str | None) -> Area | None:
-    try:
-        return None if text is None else check_area([float(part) for part in text.split(",")])
-    except ValueError:
-        raise click.BadParameter("give four numbers in metres, as in 0,0,5,9") from None
 
 
 @click.command("nodes")
 @click.argument("site", required=False)
 @click.option("--board", type=click.Choice(list(BOARDS)), default="m3", show_default=True)
 @click.option("--count", type=click.IntRange(2), metavar="N", help="Propose this many nodes.")
-@click.option("--area", callback=_area, metavar="X0,Y0,X1,Y1", help="Propose nodes from here.")
+@click.option("--area", type=Numbers(4), metavar="X0,Y0,X1,Y1", help="Propose nodes from here.")
 @click.option("--anchors", type=click.IntRange(0), default=6, metavar="N", show_default=True)
 @click.option("--dims", type=click.IntRange(2, 3), default=2, help="Spread anchors in 2-D or 3-D.")
 @click.option("--on", type=click.Choice(["iotlab", "local"]), default="iotlab", show_default=True)

@@ -40,6 +40,11 @@ class Booking:
     def stop_command(self) -> str:
         return f"iotlab-experiment stop -i {self.id or 'ID'}"
 
+    @property
+    def ending(self) -> str | None:
+        """Why the job is over, if it was seen to end by itself."""
+        return f"job {self.id} {_ENDINGS[self.state]}" if self.state in _ENDINGS else None
+
     async def attach(self, job: int) -> None:
         self.id, self.attached = job, True
         try:
@@ -64,8 +69,8 @@ class Booking:
             await self._refresh()
             if self.state == "Running":
                 return
-            if self.state in _ENDINGS:
-                raise MotemapError(f"job {self.id} {_ENDINGS[self.state]} before it started")
+            if self.ending:
+                raise MotemapError(self.ending)
             grace = self._patience.action if self.state in ("toLaunch", "Launching") else 0
             if loop.time() - start > limit + grace:
                 raise MotemapError(
@@ -74,18 +79,18 @@ class Booking:
                 )
             await asyncio.sleep(self._patience.poll)
 
-    async def ending(self) -> str | None:
-        """Why the job is over, or None if it is not, or if the service does not say."""
-        with contextlib.suppress(ServiceError):
-            await self._refresh()
-        return f"job {self.id} {_ENDINGS[self.state]}" if self.state in _ENDINGS else None
-
     async def watch(self) -> str:
         """Wait for the job to end, and say why it did."""
         while True:
             await asyncio.sleep(self._patience.poll)
-            if reason := await self.ending():
-                return reason
+            await self.look()
+            if self.ending:
+                return self.ending
+
+    async def look(self) -> None:
+        """Bring the state up to date, if the service will say."""
+        with contextlib.suppress(ServiceError):
+            await self._refresh()
 
     async def release(self) -> None:
         if self._submission is None:
@@ -96,11 +101,12 @@ class Booking:
             return
         for attempt in range(self._patience.attempts):
             try:
-                if self.state not in _ENDINGS:
+                if not self.ending:
                     await self._service.stop(self.id)
             except ServiceError as error:
                 failure = error
-                if not await self.ending():
+                await self.look()
+                if not self.ending:
                     await asyncio.sleep(self._patience.pause * 2**attempt)
                     continue
             self.released = True

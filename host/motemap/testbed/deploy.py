@@ -31,7 +31,9 @@ async def deploy(
     # Flashing is flaky: a node that failed, or that went unreported, often works the second time.
     if failures:
         try:
-            again = _failures(await service.flash(booking.id, [*failures], image), [*failures], "flash")
+            again = _failures(
+                await service.flash(booking.id, [*failures], image), [*failures], "flash"
+            )
             failures = again if booking.attached else {host: failures[host] for host in again}
         except ServiceError:
             if booking.attached:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from motemap.errors import MotemapError
+from motemap.nodes.log import LOG_BYTES_MAX
 
 _RESERVE_BYTES = 1 << 20
 
@@ -23,7 +24,9 @@ class LogFile:
     def __enter__(self) -> LogFile:
         with contextlib.ExitStack() as stack:
             self._file = stack.enter_context(self._path.open("ab", buffering=0))
-            reserve = stack.enter_context(tempfile.TemporaryFile(buffering=0, dir=self._path.parent))
+            reserve = stack.enter_context(
+                tempfile.TemporaryFile(buffering=0, dir=self._path.parent)
+            )
             reserve.write(os.urandom(_RESERVE_BYTES))  # zeros might be compressed away
             self._stack = stack.pop_all()
         return self
@@ -46,3 +49,6 @@ class LogFile:
         except OSError as error:
             self._stack.close()
             raise MotemapError(f"cannot write {self._path.name}: {error.strerror}") from None
+        if not self._file.closed and self._file.tell() > 0.95 * LOG_BYTES_MAX:
+            self._stack.close()
+            raise MotemapError(f"the log reached its limit of {LOG_BYTES_MAX // 10**6:,} MB")

@@ -22,19 +22,18 @@ class _Unreachable(MotemapError):
 
 
 class FrontEnd:
-    """Logs in when entered, and again whenever the connection drops."""
+    """Once open, it logs in again whenever the connection drops."""
 
     def __init__(self, account: Account, site: str, patience: Patience) -> None:
         self._account = account
         self._host = front_end(site)
         self._patience = patience
 
-    async def __aenter__(self) -> FrontEnd:
+    async def open(self) -> None:
         self._connection = await self._log_in_patiently()
         self._keeper = asyncio.create_task(self._stay_logged_in())
-        return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def close(self) -> None:
         await cancel(self._keeper)
         self._connection.close()
         await self._connection.wait_closed()

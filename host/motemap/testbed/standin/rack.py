@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from motemap.data.listing import ListedNode
+from motemap.errors import MotemapError
 from motemap.nodes.network import VirtualNetwork
 from motemap.testbed.standin.faults import Faults
 from motemap.testbed.standin.ports import SerialPort
@@ -21,8 +23,14 @@ class Rack:
     """A network runs one image: nodes flashed with an earlier one fall silent."""
 
     def __init__(
-        self, nodes: Sequence[ListedNode], make_network: MakeNetwork, clock: Clock, faults: Faults
+        self,
+        nodes: Sequence[ListedNode],
+        make_network: MakeNetwork,
+        clock: Clock,
+        faults: Faults,
+        complain: Callable[[str], None],
     ) -> None:
+        self._complain = complain
         self._nodes = nodes
         self._make_network = make_network
         self._faults = faults
@@ -58,8 +66,11 @@ class Rack:
     def advance(self, seconds: float) -> None:
         if not self.network:
             return
+        log = b""
+        with self._surviving():
+            log = self.network.advance(seconds)
         printed = defaultdict(list)
-        for entry in self.network.advance(seconds).split(b"\n")[:-1]:
+        for entry in log.split(b"\n")[:-1]:
             _, name, text = entry.split(b";", 2)
             printed[name.decode()].append(text + b"\n")
         for node, lines in printed.items():
@@ -72,9 +83,20 @@ class Rack:
 
     def _load(self, image: Path) -> None:
         self._unload()
-        self._image, self.network = image, self._make_network(self._nodes, image)
+        self._image = image
+        with self._surviving():
+            self.network = self._make_network(self._nodes, image)
         for node in self._rows:
             self.power_off(node)
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        """An image that an emulator rejects leaves the nodes silent, and the service running."""
+        try:
+            yield
+        except MotemapError as error:
+            self._complain(f"the stand-in's nodes stopped: {error}")
+            self._unload()
 
     def _unload(self) -> None:
         if self.network:

@@ -60,6 +60,7 @@ class Scheduler:
         self.nodes: dict[str, ListedNode] = {n.address: n for n in parse_listing(list(listing))}
         self.items = {item["network_address"]: item for item in listing}
         self.jobs: dict[int, Job] = {}
+        self.complaints: list[str] = []  # about images, which the real service would not make
         self.tasks: list[asyncio.Task[None]] = []
         self._make_network = make_network
         self._folder = folder
@@ -135,7 +136,7 @@ class Scheduler:
 
     async def _launch(self, job: Job) -> None:
         nodes = [self.nodes[host] for host in job.hosts]
-        job.rack = Rack(nodes, self._make_network, self.clock, self.faults)
+        job.rack = Rack(nodes, self._make_network, self.clock, self.faults, self.complaints.append)
         for state in ("toLaunch", "Launching"):
             job.state = state
             await self.clock.sleep(_STATE_SECONDS)

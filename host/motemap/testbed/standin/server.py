@@ -85,6 +85,10 @@ class StandIn:
         stack.callback(self.ssh.close)
         furnish_home(self.account, await self.ssh.start(), self.ssh.host_key, self.ssh.user_key)
         pump = asyncio.create_task(self._keep_time())
+        owner = asyncio.current_task()
+        assert owner
+        # Without the pump, everything that waits on the clock would wait for ever.
+        pump.add_done_callback(lambda _: pump.cancelled() or owner.cancel())
         stack.push_async_callback(lambda: cancel(pump, *self.scheduler.tasks))
 
     async def _keep_time(self) -> None:

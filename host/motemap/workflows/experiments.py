@@ -1,0 +1,156 @@
+"""`motemap run`: an experiment file on IoT-LAB, on its stand-in, or on boards over USB."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from motemap.data.folders import check_folder_is_free, claim_folder
+from motemap.data.listing import parse_listing
+from motemap.data.model import Nodes
+from motemap.errors import InputError
+from motemap.testbed import firmware
+from motemap.testbed.boards import address
+from motemap.testbed.experiment import Experiment, read_experiment
+from motemap.testbed.interrupts import Stop, run_interruptibly, stopped
+from motemap.testbed.planning import Arrangement, arrange_on_desk, arrange_on_site
+from motemap.testbed.rest import describe_job, user_account
+from motemap.testbed.standin.sites import invented_listing
+from motemap.testbed.timing import Patience, WallClock
+from motemap.testbed.usb import open_device
+from motemap.workflows.iotlab import Testbed, Visit
+from motemap.workflows.recording import Recording, Report, Status
+from motemap.workflows.runs import Run
+
+Target = Literal["iotlab", "usb", "local"]
+TARGETS = ("iotlab", "usb", "local")
+
+_REHEARSAL_SPEED = 20.0
+_REHEARSAL_PATIENCE = Patience(poll=0.2, pause=0.2)
+_USB_OPEN_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What an experiment would do."""
+
+    nodes: Nodes
+    seconds: float  # of the motes' time
+    notes: list[str]
+    request: dict[str, Any] | None  # the job's description; None if nothing would be booked
+
+
+def preview_experiment(
+    path: str | PathLike[str], *, on: Target = "iotlab", attach: int | None = None
+) -> Preview:
+    """Check an experiment file and choose its nodes, without building, booking or writing."""
+    experiment = _read(path, on, attach, emulate=False)
+    if on == "usb":
+        arrangement = arrange_on_desk(experiment)
+    elif on == "local":
+        arrangement = arrange_on_site(experiment, parse_listing(invented_listing()), None)
+    else:
+        testbed = Testbed(user_account())
+        arrangement = run_interruptibly(
+            lambda stop: Visit(experiment, testbed, stop, _ignore).arrange(attach)
+        )
+    request = None if on == "usb" or attach else _request(arrangement)
+    return Preview(arrangement.nodes, arrangement.plan.seconds, list(arrangement.notes), request)
+
+
+def run_experiment(
+    path: str | PathLike[str],
+    *,
+    on: Target = "iotlab",
+    out: str | PathLike[str] | None = None,
+    attach: int | None = None,
+    emulate: bool = False,
+    progress: Report | None = None,
+) -> Run:
+    """Run an experiment file, and release its nodes whatever happens.
+
+    Errors are raised only until the run folder exists. Later ones, Ctrl-C included, end up in the
+    run's `status` and `reasons`. `progress` is called from another thread.
+    """
+    experiment = _read(path, on, attach, emulate)
+    report = progress or _ignore
+    folder = None if out is None else check_folder_is_free(Path(out))
+    if on == "usb":
+        return run_interruptibly(partial(_run_on_desk, experiment, folder, report))
+    testbed = Testbed(user_account()) if on == "iotlab" else None
+    with tempfile.TemporaryDirectory(prefix="motemap-") as scratch:
+        report(Status("Building the image"))
+        if testbed or emulate or experiment.image or firmware.can_build():
+            image = firmware.provide_image(experiment, Path(scratch))
+        else:
+            image = firmware.placeholder_image(experiment.board, Path(scratch))
+        if testbed is None:
+            return run_interruptibly(partial(_rehearse, experiment, image, folder, emulate, report))
+        return run_interruptibly(
+            lambda stop: Visit(experiment, testbed, stop, report).run(image, folder, attach)
+        )
+
+
+def _ignore(status: Status) -> None:
+    pass
+
+
+def _read(path: str | PathLike[str], on: Target, attach: int | None, emulate: bool) -> Experiment:
+    if on not in TARGETS:
+        raise InputError(f"an experiment cannot run on {on!r}; choose from {', '.join(TARGETS)}")
+    if attach is not None and on != "iotlab":
+        raise InputError("--attach needs a running job, so it goes only with --on iotlab")
+    if emulate and on != "local":
+        raise InputError("--emulate goes only with --on local")
+    experiment = read_experiment(path)
+    if on == "usb" and not experiment.usb:
+        raise experiment.error("site", "is on IoT-LAB; --on usb needs a [usb] table of ports")
+    if on != "usb" and experiment.usb:
+        raise experiment.error("usb", "lists boards on a desk; run this file with --on usb")
+    if on == "iotlab" and experiment.board.retired:
+        cause = 'is one that IoT-LAB has retired; use "m3", or rehearse with --on local'
+        raise experiment.error("board", cause)
+    if on != "usb" and attach is None and experiment.choice.is_open:
+        raise experiment.error(
+            "site", "needs `nodes`, `count` or `area` to say which nodes to book"
+        )
+    firmware.check_image(experiment)
+    return experiment
+
+
+def _request(arrangement: Arrangement) -> Any:
+    experiment = arrangement.experiment
+    hosts = [address(node, experiment.site) for node in arrangement.nodes.names]
+    with tempfile.TemporaryDirectory(prefix="motemap-") as scratch:
+        image = firmware.placeholder_image(experiment.board, Path(scratch))
+        at_launch = None if experiment.board.behind_linux else image
+        return describe_job("motemap_XXXXXXXX", arrangement.minutes, hosts, at_launch)
+
+
+async def _rehearse(
+    experiment: Experiment, image: Path, out: Path | None, emulate: bool, report: Report, stop: Stop
+) -> Run:
+    from motemap.testbed.standin.networks import make_network
+    from motemap.testbed.standin.server import StandIn
+
+    networks = partial(make_network, emulate=emulate, seed=experiment.seed)
+    async with StandIn(networks, speed=_REHEARSAL_SPEED) as standin:
+        complaints = standin.scheduler.complaints
+        testbed = Testbed(standin.account, standin.clock, _REHEARSAL_PATIENCE, "local", complaints)
+        return await Visit(experiment, testbed, stop, report).run(image, out, None)
+
+
+async def _run_on_desk(experiment: Experiment, out: Path | None, report: Report, stop: Stop) -> Run:
+    recording = Recording(arrange_on_desk(experiment), claim_folder(out), WallClock(), report)
+    recording.note_settings("usb")
+    with recording.collecting_errors():
+        await recording.stream(
+            lambda node: open_device(experiment.usb[node].device, experiment.board.baud),
+            _USB_OPEN_SECONDS,
+            lambda: stopped(stop),
+        )
+    return recording.finish()
