@@ -23,12 +23,12 @@ int32_t mm_clamp32(int32_t x, int32_t least, int32_t most);
 int16_t mm_sat16(int32_t x);
 
 /* a b / 2^16. The quickest rounded products; these three round halves up. */
-static inline int16_t mm_mul_q16(int16_t a, int16_t b)
+MM_INLINE int16_t mm_mul_q16(int16_t a, int16_t b)
 {
     return (int16_t)mm_high_word((uint32_t)mm_mac16(0x8000L, a, b));
 }
 
-static inline uint16_t mm_umul_q16(uint16_t a, uint16_t b)
+MM_INLINE uint16_t mm_umul_q16(uint16_t a, uint16_t b)
 {
     return mm_high_word(mm_uplus(mm_umul16(a, b), 0x8000U));
 }

@@ -102,7 +102,7 @@ class MleNetwork:
     ) -> None:
         self._problem, self._rng, self._tuning = problem, rng, tuning
         start = problem.finish(start)
-        self._placed = np.isfinite(start).all(axis=1)
+        self._placed = np.isfinite(start.sum(axis=1))
         self._own = np.arange(len(start))
         linked = problem.heard | np.eye(len(start), dtype=bool)
         self._known = linked & self._placed & self._placed[:, None]
