@@ -5,8 +5,6 @@
 
 #include <stddef.h>
 
-#define AT_FLOOR 0x80U
-
 static bool is_survey(const mm_log_t *log)
 {
     return log->job->estimator.settings->job <= MM_JOB_SURVEY;
@@ -62,7 +60,7 @@ void mm_log_heard(mm_log_t *log, const mm_heard_t *heard, uint16_t lqi)
     }
     uint8_t *entry = pending->entries + log->pending_size;
     mm_copy(entry, &heard->sender, sizeof heard->sender);
-    entry[2] = (uint8_t)((uint16_t)-heard->rssi | (heard->at_floor ? AT_FLOOR : 0U));
+    entry[2] = (uint8_t)((uint16_t)-heard->rssi | (heard->at_floor ? MM_LOGGED_AT_FLOOR : 0U));
     log->pending_size += 3;
     if (is_survey(log)) {
         entry[3] = (uint8_t)lqi;
@@ -73,6 +71,15 @@ void mm_log_heard(mm_log_t *log, const mm_heard_t *heard, uint16_t lqi)
     }
 }
 
+void mm_log_describe_turn(const mm_job_t *job, uint32_t round, uint16_t turn,
+                          mm_turn_record_t *record)
+{
+    record->round = round;
+    record->turn = (uint8_t)turn;
+    record->channel = (uint8_t)mm_timeline_channel(job->estimator.settings, round);
+    mm_job_estimate(job, &record->estimate);
+}
+
 void mm_log_turn(mm_log_t *log, uint32_t round, uint16_t turn, const uint8_t *body, uint16_t length)
 {
     mm_turn_record_t record;
@@ -80,10 +87,7 @@ void mm_log_turn(mm_log_t *log, uint32_t round, uint16_t turn, const uint8_t *bo
         return;
     }
     mm_log_flush(log);
-    record.round = round;
-    record.turn = (uint8_t)turn;
-    record.channel = (uint8_t)mm_timeline_channel(log->job->estimator.settings, round);
-    mm_job_estimate(log->job, &record.estimate);
+    mm_log_describe_turn(log->job, round, turn, &record);
     mm_copy(record.body, body, length);
     mm_print_record(log->printer, 'B', &record,
                     (uint16_t)offsetof(mm_turn_record_t, body) + length);

@@ -8,6 +8,9 @@
 
 #define MM_RECEPTIONS_SIZE 84 /* bytes: 28 receptions, or 21 with their link quality */
 
+/* In a reception's level; its other bits are minus the RSSI. */
+#define MM_LOGGED_AT_FLOOR 0x80U
+
 typedef struct {
     uint32_t round;
     uint8_t turn;
@@ -39,6 +42,9 @@ void mm_log_start(mm_log_t *log, mm_printer_t *printer, mm_job_t *job);
 void mm_log_heard(mm_log_t *log, const mm_heard_t *heard, uint16_t lqi);
 void mm_log_turn(mm_log_t *log, uint32_t round, uint16_t turn, const uint8_t *body,
                  uint16_t length);
+/* Fills in all of a turn's record but the body. */
+void mm_log_describe_turn(const mm_job_t *job, uint32_t round, uint16_t turn,
+                          mm_turn_record_t *record);
 /* The turn just logged was too late for its slot, or the radio refused it. */
 void mm_log_unsent(mm_log_t *log);
 /* Prints the receptions that wait for a full line. */

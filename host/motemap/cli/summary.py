@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import click
@@ -16,8 +16,12 @@ _MOST_LISTED = 10
 def show_run(run: Run, as_json: bool = False) -> None:
     if as_json:
         click.echo(json.dumps({"folder": str(run.folder), **run.info}, indent=2))
-        return
-    for label, text in _rows(run):
+    else:
+        show_rows(_rows(run))
+
+
+def show_rows(rows: Iterable[tuple[str, str]]) -> None:
+    for label, text in rows:
         click.echo(f"{label:<12}{printable(text)}")
 
 

@@ -1,0 +1,1 @@
+"""Checks a log against the C core and the float reference."""
