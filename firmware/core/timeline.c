@@ -40,7 +40,7 @@ bool mm_timeline_follow(mm_timeline_t *timeline, const mm_settings_t *settings, 
     if (lead < -limit || (lead >= -JITTER && lead <= JITTER)) {
         return false;
     }
-    int16_t half = (int16_t)lead / 2;
+    int16_t half = (int16_t)((int16_t)lead / 2);
     timeline->start -= (mm_ticks_t)half;
     return true;
 }

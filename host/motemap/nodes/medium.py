@@ -88,7 +88,7 @@ class Medium:
         self._levels = readings.rssi[self._rows].astype(np.float32)
         is_mean = np.zeros(cell_count, dtype=np.uint8)
         is_mean[cells[readings.count[self._rows] > 1]] = 1
-        self._arrays = (
+        self.arrays = (
             _first_of_each(links // nodes, nodes),
             (links % nodes).astype(np.int32),
             _first_of_each(cells, cell_count),
@@ -96,7 +96,7 @@ class Medium:
             is_mean,
         )
         self.most_neighbours = int(np.bincount(links % nodes).max(initial=0))
-        pointers = (array.ctypes.data for array in self._arrays)
+        pointers = (array.ctypes.data for array in self.arrays)
         config = _Config(*pointers, self.seed, nodes, dataset.packet_noise, loss, NO_FLOOR)
         self.handle = ctypes.c_void_p(_library().mm_medium_create(ctypes.byref(config)))
         if not self.handle:

@@ -1,0 +1,49 @@
+# Each target sets up what it needs in .venv. They take Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BENCHES := $(filter-out %/publish.py,$(wildcard experiments/bench/*.py))
+
+.PHONY: demo test lint bench paper clean
+
+demo: $(VENV)/.installed
+	rm -rf build/demo
+	$(BIN)/motemap locate ceiling --out build/demo
+	$(BIN)/motemap replay build/demo
+	$(BIN)/motemap report build/demo
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n auto --maxprocesses 8
+
+lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python .ci/lint_c.py
+
+# Rewrites every measured figure in docs/.
+bench: $(VENV)/.installed-test
+	for script in $(BENCHES); do $(BIN)/python $$script || exit; done
+
+# `make paper ARGS=--help` lists the options.
+paper: $(VENV)/.installed
+	$(BIN)/python experiments/paper/draw.py $(ARGS)
+
+clean:
+	rm -rf build dist firmware/.pio
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"Motemap needs Python 3.11 or later; name one with make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# The simulator is compiled now, so that the first command is as quick as the rest.
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q host
+	$(BIN)/python -c 'import motemap.native as native; native.load()'
+	touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,34 @@
+"""Puts the firmware's sources, the scenes and the compiled simulator into a wheel."""
+
+from __future__ import annotations
+
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+_BUNDLE = "motemap/bundled"
+
+
+class BundleHook(BuildHookInterface[Any]):
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version == "editable":  # a checkout reads these files where they lie
+            return
+        root = Path(self.root)
+        sys.path.insert(0, str(root / "host"))
+        from motemap import native
+
+        self._folder = tempfile.TemporaryDirectory()
+        simulator = Path(self._folder.name) / "sim.so"
+        native.compile_library(simulator, native.SIMULATOR)
+        files = {str(simulator): f"{_BUNDLE}/sim.so"}
+        for path in (*root.glob("firmware/**/*"), *root.glob("datasets/*.toml")):
+            inner = path.relative_to(root)
+            if path.is_file() and not {".pio", "__pycache__"} & set(inner.parts):
+                files[str(path)] = f"{_BUNDLE}/{inner.as_posix()}"
+        build_data["force_include"].update(files)
+        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        build_data.update(pure_python=False, tag=f"py3-none-{platform}")
