@@ -1,0 +1,212 @@
+/* The sequence of the default schedule: what a node does with a beacon, and in its turn. */
+#include "round/round.h"
+
+#include "round/beacon.h"
+#include "round/links.h"
+#include "round/tuning.h"
+
+#include <stddef.h>
+
+#define VISITS_PER_STEP 4
+#define UNPREPARED UINT16_MAX
+
+MM_STATIC_ASSERT(round_state_fits, sizeof(mm_round_state_t) <= MM_STATE_MAX);
+MM_STATIC_ASSERT(round_entry_fits, sizeof(mm_round_entry_t) <= MM_ENTRY_MAX);
+
+static void start(mm_estimator_t *estimator)
+{
+    const mm_settings_t *settings = estimator->settings;
+    mm_round_state_t *state = estimator->state;
+    if (settings->anchor != 0) {
+        state->flags = MM_ROUND_ANCHOR;
+        state->words[MM_ROUND_POSITION] = settings->x;
+        state->words[MM_ROUND_POSITION + 1] = settings->y;
+        state->words[MM_ROUND_POSITION + 2] = settings->dims == 3 ? settings->z : 0;
+    }
+}
+
+/* Adds a node's words to the totals, if they mean what this node's do. */
+MM_OUT_OF_LINE static void add_to_totals(mm_round_state_t *state, const int16_t *words,
+                                         uint16_t stage, uint16_t flags)
+{
+    bool alike = state->stage > MM_ROUND_MDS ? stage > MM_ROUND_PLACE : stage == state->stage;
+    if (!alike || (flags & MM_ROUND_SETTLING) != 0 || state->beacons == INT16_MAX) {
+        return;
+    }
+    int32_t *total = state->totals;
+    for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_WORDS; index++) {
+        int16_t word = words[index];
+        mm_round_add(total++, index < MM_ROUND_PRODUCT && word < 0 ? (int16_t)-word : word);
+    }
+    state->beacons++;
+}
+
+static void hear(mm_estimator_t *estimator, const mm_heard_t *heard)
+{
+    mm_round_beacon_t beacon;
+    if (!mm_round_read(estimator->settings, heard, &beacon)) {
+        return;
+    }
+    add_to_totals(estimator->state, beacon.words, beacon.stage, beacon.flags);
+    mm_round_entry_t *entry = mm_round_link(estimator, heard->sender);
+    if (entry == NULL) {
+        return;
+    }
+    mm_round_measure(entry, heard->rssi, estimator->settings);
+    if (beacon.reverse != 0) {
+        entry->reverse = beacon.reverse;
+    }
+    /* An anchor's last row outlives doMDS, because later nodes have yet to align to it. */
+    uint16_t index = MM_ROUND_POSITION;
+    entry->flags = (entry->flags & MM_ROUND_KEPT_ROW) | beacon.flags;
+    if ((beacon.flags & MM_ROUND_HAS_ROW) != 0) {
+        entry->flags |= MM_ROUND_KEPT_ROW;
+        index = MM_ROUND_ROW;
+    }
+    for (; index < MM_ROUND_KEPT_WORDS; index++) {
+        entry->words[index] = beacon.words[index];
+    }
+}
+
+/* A node that heard nobody since its last turn goes by its own words. */
+static void take_averages(mm_round_scratch_t *turn)
+{
+    mm_round_state_t *state = turn->state;
+    if (state->beacons == 0) {
+        add_to_totals(state, state->words, state->stage, 0);
+    }
+    mm_round_count_terms(turn, state->beacons);
+    int32_t *total = state->totals;
+    for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_WORDS; index++, total++) {
+        turn->average[index] = mm_round_mean(turn, *total, 0);
+        *total = 0;
+    }
+    state->beacons = 0;
+}
+
+/* Unfolding, then doMLE, as the map cools. A latecomer goes through both quickly by itself. */
+static void choose_refinement(mm_round_scratch_t *turn, uint32_t round)
+{
+    mm_round_state_t *state = turn->state;
+    uint16_t anneal = turn->settings->round.anneal;
+    int32_t left = mm_minus((uint16_t)(turn->settings->round.mds + anneal), (int32_t)round);
+    turn->heat = mm_round_clamp(mm_round_over(left, anneal, 14), 0, MM_ROUND_ONE);
+    if (state->heat > turn->heat) {
+        turn->heat = state->heat;
+        if (state->heat > MM_TUNE_UNFOLD_HEAT) {
+            state->flags |= MM_ROUND_SETTLING;
+        }
+    }
+    state->heat = mm_round_clamp((int16_t)(state->heat - MM_TUNE_LATE_COOLING), 0, MM_ROUND_ONE);
+    state->stage = turn->heat > MM_TUNE_UNFOLD_HEAT ? MM_ROUND_UNFOLD : MM_ROUND_MLE;
+    turn->ending =
+        mm_round_word(mm_minus((int32_t)turn->settings->rounds, (int32_t)round)) <= MM_TUNE_ENDING;
+    turn->task = &mm_round_refine;
+}
+
+/* An anchor has its place already, so it has no task. */
+static void choose_placement(mm_round_scratch_t *turn)
+{
+    mm_round_state_t *state = turn->state;
+    if ((state->flags & MM_ROUND_ANCHOR) != 0) {
+        state->flags |= MM_ROUND_PLACED;
+    } else {
+        turn->task = (state->flags & MM_ROUND_HAS_ROW) != 0 ? &mm_round_align : &mm_round_seed;
+    }
+    state->flags &= (uint16_t)~MM_ROUND_HAS_ROW;
+    state->stage = MM_ROUND_PLACE;
+    for (uint16_t index = MM_ROUND_PRODUCT; index < MM_ROUND_WORDS; index++) {
+        state->words[index] = 0;
+    }
+}
+
+static void begin(mm_estimator_t *estimator, uint32_t round, uint16_t number)
+{
+    (void)number;
+    mm_round_scratch_t *turn = estimator->scratch;
+    mm_round_state_t *state = estimator->state;
+    *turn = (mm_round_scratch_t){.settings = estimator->settings,
+                                 .state = state,
+                                 .dims = estimator->settings->dims,
+                                 .next = UNPREPARED};
+    take_averages(turn);
+    if (estimator->count != 0 && state->turns < UINT8_MAX) {
+        state->turns++;
+    }
+    state->flags &= (uint16_t)~MM_ROUND_SETTLING;
+    if (round < turn->settings->round.mds) {
+        state->stage = MM_ROUND_MDS;
+        turn->task = &mm_round_mds;
+    } else if ((state->flags & MM_ROUND_PLACED) == 0) {
+        choose_placement(turn);
+    } else {
+        choose_refinement(turn, round);
+    }
+}
+
+static void visit_some(const mm_estimator_t *estimator, mm_round_scratch_t *turn)
+{
+    mm_round_entry_t *entry = (mm_round_entry_t *)estimator->table + turn->next;
+    for (uint16_t left = VISITS_PER_STEP; left != 0 && turn->next < estimator->count; left--) {
+        uint16_t silence = entry->silence;
+        if (silence < MM_TUNE_SILENCE_MOST) {
+            entry->silence = (uint8_t)(silence + 1U);
+            turn->task->visit(turn, entry, mm_round_level(entry));
+        }
+        entry++;
+        turn->next++;
+    }
+}
+
+static bool step(mm_estimator_t *estimator)
+{
+    mm_round_scratch_t *turn = estimator->scratch;
+    if (turn->task == NULL) {
+        return false;
+    }
+    if (turn->next == UNPREPARED) {
+        turn->task->prepare(turn);
+        turn->next = 0;
+    } else if (turn->next < estimator->count) {
+        visit_some(estimator, turn);
+    } else if (turn->task->finish(turn)) {
+        turn->piece++;
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static uint16_t compose(mm_estimator_t *estimator, uint8_t body[MM_BODY_MAX])
+{
+    mm_round_state_t *state = estimator->state;
+    add_to_totals(state, state->words, state->stage, state->flags);
+    return mm_round_write(estimator, body);
+}
+
+static void estimate(const mm_estimator_t *estimator, mm_estimate_t *result)
+{
+    const mm_round_state_t *state = estimator->state;
+    for (uint16_t axis = 0; axis < 3; axis++) {
+        result->position[axis] = state->words[MM_ROUND_POSITION + axis];
+    }
+    result->error = state->error;
+    result->flags = state->suspicions;
+    if ((state->flags & (MM_ROUND_PLACED | MM_ROUND_ANCHOR)) != 0) {
+        result->flags |= MM_PLACED;
+    }
+    if (estimator->settings->anchors == 0) {
+        result->flags |= MM_RELATIVE;
+    }
+}
+
+const mm_schedule_t mm_round_schedule = {
+    .state_size = sizeof(mm_round_state_t),
+    .entry_size = sizeof(mm_round_entry_t),
+    .start = start,
+    .hear = hear,
+    .begin = begin,
+    .step = step,
+    .compose = compose,
+    .estimate = estimate,
+};

@@ -1,0 +1,47 @@
+/* A turn does one task: a pass over the link table. Here is what all tasks share. */
+#ifndef MM_ROUND_TASK_H
+#define MM_ROUND_TASK_H
+
+#include "round/round.h"
+
+#define MM_ROUND_ONE 16384 /* in Q14 */
+/* A constant in Qn. */
+#define MM_ROUND_Q(value, n) ((int16_t)((value) * (1L << (n)) + 0.5))
+
+struct mm_round_task {
+    void (*prepare)(mm_round_scratch_t *turn);
+    /* For each neighbour heard lately. `level` is the link's RSSI in dBm, Q6. */
+    void (*visit)(mm_round_scratch_t *turn, const mm_round_entry_t *entry, int16_t level);
+    /* Called with turn->piece at 0, 1, ... until it returns false. */
+    bool (*finish)(mm_round_scratch_t *turn);
+};
+
+extern const mm_round_task_t mm_round_mds;    /* one doMDS update */
+extern const mm_round_task_t mm_round_align;  /* from the node's row to its position */
+extern const mm_round_task_t mm_round_seed;   /* a first position without a row */
+extern const mm_round_task_t mm_round_refine; /* one step of unfolding or doMLE */
+
+/* The results of the next five are rounded, and limited to a word's range. */
+int16_t mm_round_word(int32_t x);
+/* a b / 2^shift. */
+int16_t mm_round_times(int16_t a, int16_t b, int16_t shift);
+/* 2^shift a / b. */
+int16_t mm_round_over(int32_t a, int32_t b, int16_t shift);
+/* 2^x for x in Q10. */
+int16_t mm_round_exp2(int16_t x);
+/* sum / (terms 2^shift), after mm_round_count_terms(). */
+int16_t mm_round_mean(const mm_round_scratch_t *turn, int32_t sum, int16_t shift);
+void mm_round_count_terms(mm_round_scratch_t *turn, uint16_t terms);
+
+/* sqrt(x 2^shift); 0 for a negative x. The result must fit 15 bits. */
+int16_t mm_round_root(int16_t x, int16_t shift);
+int16_t mm_round_clamp(int16_t x, int16_t least, int16_t most);
+/* Clamps to -most and most. */
+int16_t mm_round_limit(int16_t x, int16_t most);
+
+/* The next two cannot overflow in MM_ROUND_TABLE_MAX calls. */
+void mm_round_add(int32_t *sum, int16_t x);
+/* Adds a b / 2^8. */
+void mm_round_add_product(int32_t *sum, int16_t a, int16_t b);
+
+#endif

@@ -1,0 +1,120 @@
+"""Chooses the grid and the settings of firmware/core/round/round_settings.h."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from motemap.data.model import PathLoss
+from motemap.errors import InputError
+from motemap.nodes.grid import Grid
+from motemap.nodes.options import Options
+from motemap.schedules.interface import Setup
+
+ROUNDS = 100
+ROUNDS_LEAST = 8
+ENDLESS = 2**31 - 1
+# Without anchors or a given path loss, nothing sets the scale. This is typical of 0 dBm indoors.
+ASSUMED_PATH_LOSS = PathLoss(p0=-42.0, eta=2.0)
+
+_MDS_SHARE = 0.24
+_ANNEAL_SHARE = 0.46
+_STRETCH_MOST = 10_000  # rounds; a longer run only spends more time in doMLE
+_WINDOW = 255
+_TRACKING_WINDOW = 5
+_COORDINATE_MAX = 16383
+_SPAN_UNITS = 2048  # leaves room for nodes eight spans from the anchors' middle
+_SPANS = (0.2, 1e4)  # metres
+_ORIGIN_MOST = 2e8  # metres
+_FLAT = 0.01  # the anchors' least extent over their greatest
+_REACH_MOST = 400.0  # metres from the middle of a map without anchors
+
+
+def set_up(options: Options, anchors: NDArray[np.float64], nodes: int) -> Setup:
+    """`anchors` is A x dims in metres, and may be empty."""
+    if options.tuning:
+        name = min(options.tuning)
+        raise InputError(f"the round schedule has no constant to tune, so leave out {name!r}")
+    rounds = options.rounds or (ENDLESS if options.track else ROUNDS)
+    if rounds < ROUNDS_LEAST:
+        raise InputError(f"a map takes at least {ROUNDS_LEAST} rounds, not {rounds}")
+    model = options.path_loss
+    if model and not 1 <= model.eta <= 5:
+        raise InputError(f"the path loss exponent must lie from 1 to 5, not {model.eta:g}")
+    if len(anchors):
+        grid = _grid_around(anchors)
+    else:
+        model = model or ASSUMED_PATH_LOSS
+        grid = _grid_without_anchors(model)
+    paced = min(rounds, ROUNDS if options.track else _STRETCH_MOST)
+    halves = np.abs(grid.to_units(anchors)).max(axis=0, initial=0)
+    settings = {
+        "mds": max(4, round(paced * _MDS_SHARE)),
+        "anneal": round(paced * _ANNEAL_SHARE),
+        "window": _TRACKING_WINDOW if options.track else _WINDOW,
+        "track": int(options.track),
+        "half_z": 0,
+        **{f"half_{axis}": round(half) for axis, half in zip("xyz", halves, strict=False)},
+        **_path_loss_settings(model, grid),
+        **_area_settings(options, anchors, grid),
+    }
+    return Setup(grid, rounds, settings)
+
+
+def _grid_around(anchors: NDArray[np.float64]) -> Grid:
+    count, dims = anchors.shape
+    if count <= dims:
+        raise InputError(
+            f"a map in {dims} dimensions needs at least {dims + 1} anchors, and there "
+            f"{'is' if count == 1 else 'are'} {count}; name more with --anchors, or none for a "
+            "relative map"
+        )
+    if np.abs(anchors).max() > _ORIGIN_MOST:
+        raise InputError(f"an anchor lies over {_ORIGIN_MOST:g} m from the origin; use metres")
+    extents = np.linalg.svd(anchors - anchors.mean(axis=0), compute_uv=False)
+    if extents[-1] <= _FLAT * extents[0]:
+        shape = "are collinear: they lie on one line" if dims == 2 else "lie in one plane"
+        remedy = "add an anchor away from it" + (", or use --dims 2" if dims == 3 else "")
+        raise InputError(f"the anchors {shape}, so a map and its mirror image fit alike; {remedy}")
+    least, most = anchors.min(axis=0), anchors.max(axis=0)
+    span = float(np.linalg.norm(most - least))
+    if not _SPANS[0] <= span <= _SPANS[1]:
+        raise InputError(
+            f"the anchors span {span:g} m, which is outside {_SPANS[0]:g} to {_SPANS[1]:g} m; "
+            "give their coordinates in metres"
+        )
+    return Grid.around((least + most) / 2, span / _SPAN_UNITS)
+
+
+def _grid_without_anchors(model: PathLoss) -> Grid:
+    """The grid reaches twice as far as a radio does."""
+    reach = 2 * 10 ** ((model.p0 + 100) / (10 * model.eta))
+    return Grid.around(np.zeros(3), min(max(reach, 1.0), _REACH_MOST) / _COORDINATE_MAX)
+
+
+def _path_loss_settings(model: PathLoss | None, grid: Grid) -> dict[str, int]:
+    if model is None:
+        return {"eta": 0, "level": 0}
+    level = model.p0 - 10 * model.eta * math.log10(1024 * grid.unit)
+    if not -127 <= level <= 0:
+        raise InputError(
+            f"the path loss {model.p0:g},{model.eta:g} predicts {level:.0f} dBm across this "
+            "network, which no radio reads; check it, or let the nodes calibrate themselves"
+        )
+    return {"eta": round(model.eta * 256), "level": round(level * 64)}
+
+
+def _area_settings(options: Options, anchors: NDArray[np.float64], grid: Grid) -> dict[str, int]:
+    corners = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
+    if options.area:
+        if not len(anchors):
+            raise InputError("an area needs anchors, because a relative map has no fixed place")
+        corners = grid.to_units(np.reshape(options.area, (2, 2)))
+        if corners[0].max() >= _COORDINATE_MAX or corners[1].min() <= -_COORDINATE_MAX:
+            raise InputError("the area lies far from the anchors; give both in the same metres")
+    corners = np.clip(corners, -_COORDINATE_MAX, _COORDINATE_MAX)
+    (min_x, min_y), (max_x, max_y) = np.ceil(corners[0]), np.floor(corners[1])
+    limits = {"min_x": min_x, "min_y": min_y, "max_x": max_x, "max_y": max_y}
+    return {name: int(value) for name, value in limits.items()}
