@@ -185,11 +185,12 @@ void mm_board_radio_select(bool selected)
     }
 }
 
-/* The MSP430 drives the clock, so the wait ends whatever the radio does. */
+/* A byte takes 16 cycles. The limit is for emulators, where a silent chip can leave the flag clear.
+ */
 MM_ALWAYS_INLINE uint8_t exchange(uint8_t byte)
 {
     U1TXBUF = byte;
-    while ((IFG2 & SPI_RX) == 0) {
+    for (uint16_t polls = 32; (IFG2 & SPI_RX) == 0 && --polls != 0;) {
     }
     return U1RXBUF;
 }
