@@ -218,8 +218,9 @@ static void return_from_interrupt(mm_cpu_t *cpu)
 {
     cpu->registers[MM_SR] = pop(cpu);
     cpu->registers[MM_PC] = pop(cpu) & 0xFFFE;
-    if (cpu->handlers > 0 && --cpu->handlers == 0) {
-        cpu->handler_cycles += cpu->cycles;
+    if (cpu->handlers > 0) {
+        cpu->handlers--;
+        cpu->handler_cycles += cpu->handlers == 0 ? cpu->cycles : 0;
     }
     notice_status(cpu, MM_GIE);
     cpu->deadline = 0;

@@ -110,7 +110,7 @@ def test_arithmetic(runtime, name, data):
 
 
 @pytest.mark.parametrize("name", ["memcpy", "memmove", "memset"])
-@settings(max_examples=30)
+@settings(max_examples=60)
 @given(target=st.integers(0, 15), source=st.integers(0, 15), length=st.integers(0, 16))
 def test_memory(runtime, name, target, source, length):
     expected = bytearray(range(64))

@@ -4,10 +4,8 @@
 
 #include <stdint.h>
 
-/* NOLINTBEGIN(performance-no-int-to-ptr) */
 #define BYTE_REGISTER(address) (*(volatile uint8_t *)(address))
 #define WORD_REGISTER(address) (*(volatile uint16_t *)(address))
-/* NOLINTEND(performance-no-int-to-ptr) */
 
 /* Address 0 is a register here. The compiler takes it for a null pointer, so the assembler names
  * it. */

@@ -219,8 +219,18 @@ function __mspabi_sral
 3:  ret
 end_function __mspabi_sral
 
-function memcpy
+/* Sets the zero flag if both addresses and the length are even, so that words can be moved. */
+    .macro test_alignment
     mov r12, r15
+    bis r13, r15
+    bis r14, r15
+    bit #1, r15
+    .endm
+
+function memcpy
+    test_alignment
+    mov r12, r15
+    jz 3f
     add r12, r14
     jmp 2f
 1:  mov.b @r13+, r11
@@ -229,20 +239,37 @@ function memcpy
 2:  cmp r14, r15
     jne 1b
     ret
+3:  add r12, r14
+    jmp 5f
+4:  mov @r13+, r11
+    mov r11, 0(r15)
+    incd r15
+5:  cmp r14, r15
+    jne 4b
+    ret
 end_function memcpy
 
+/* Copies backwards if the target lies above the source. */
 function memmove
     cmp r12, r13
     jlo 1f
     br #memcpy
 1:  add r14, r13
     add r12, r14
+    test_alignment
+    jz 5f
     jmp 3f
 2:  dec r13
     dec r14
     mov.b @r13, 0(r14)
 3:  cmp r12, r14
     jne 2b
+    ret
+4:  decd r13
+    decd r14
+    mov @r13, 0(r14)
+5:  cmp r12, r14
+    jne 4b
     ret
 end_function memmove
 
