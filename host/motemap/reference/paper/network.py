@@ -9,7 +9,7 @@ import numpy as np
 
 from motemap.reference.align import onto_anchors
 from motemap.reference.baselines.problem import History, Problem
-from motemap.reference.paper.gossip import pieces_per_exchange, positions_per_piece
+from motemap.reference.paper.rounds import pieces_per_exchange, positions_per_piece
 from motemap.reference.paper.tuning import CORRECTED, Corrections, Tuning
 from motemap.reference.paper.updates import (
     Array,
