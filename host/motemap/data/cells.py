@@ -144,5 +144,5 @@ class Numbers:
         if math.isnan(value):
             return 1
         if not (value.is_integer() and 1 <= value <= MAX_COUNT):
-            raise ValueError(f"is not a whole number of packets from 1 to {MAX_COUNT:,}")
+            raise ValueError(f"is not a whole number from 1 to {MAX_COUNT}, without separators")
         return int(value)

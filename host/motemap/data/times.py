@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from motemap.data.cells import Numbers
@@ -20,6 +21,8 @@ _DATE_FORMATS = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d-%b-%y"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%a %d %b %Y", "%A %B %d %Y"),
 )
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_LOCAL_EPOCH = _EPOCH.replace(tzinfo=None)
 _NOT_A_TIME = "is neither seconds nor a date such as 2024-03-25 14:30:05"
 
 
@@ -34,12 +37,14 @@ class Times:
         self._slashed: set[tuple[int, ...]] = set()
 
     def parse(self, cell: str) -> float:
+        if cell[4:5] == "-":
+            with suppress(ValueError, OverflowError):
+                moment = datetime.fromisoformat(cell)
+                return (moment - (_EPOCH if moment.tzinfo else _LOCAL_EPOCH)).total_seconds()
         text = plain_signs(cell).strip().casefold()
         if ":" not in text and not _DOTTED.fullmatch(text):
-            try:
+            with suppress(ValueError):
                 return self._numbers.parse(cell, "s") * self._scale
-            except ValueError:
-                pass
         clock = None if _DOTTED.fullmatch(text) else _CLOCK.search(text)
         date = text[: clock.start()].rstrip(" t_,") if clock else text
         if date not in self._midnights:

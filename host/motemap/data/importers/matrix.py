@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from motemap.data.cells import Numbers, is_missing, shown
+from motemap.data.cells import NameIndex, Numbers, is_missing, name_key, shown
 from motemap.data.importers.measurements import NO_NODE, Measurements, Names, Sieve
 from motemap.data.limits import MAX_MATRIX_NODES, MAX_ROWS
 from motemap.data.model import ANY_CHANNEL
@@ -79,9 +79,10 @@ def _edges(rows: list[Row]) -> tuple[list[str], list[str], list[Row]] | None:
     if all(map(_is_level, top)) and len(top) <= len(rows) <= len(rows[0][1]):
         numbers = [str(number) for number in range(1, len(rows) + 1)]
         return numbers, numbers, rows
-    has_corner = len(top) == len(body) + 1 and set(labels) & set(top[1:])
-    if len(body) > 1 and (has_corner or (sorted(labels) == sorted(top))):
-        return labels, top[-len(body) :], [(line, cells[1:]) for line, cells in body]
+    shared = set(map(name_key, labels)) & set(map(name_key, top)) - {""}
+    if len(shared) > 1 and 2 * len(shared) > len(top) - 1:
+        has_corner = len(top) > len(shared)
+        return labels, top[has_corner:], [(line, cells[1:]) for line, cells in body]
     if len(top) == len(body) > 1 and all(top) and all(map(_is_level, labels)):
         return top, top, body
     return None
@@ -104,11 +105,18 @@ def _measurements(
     path: Path, numbers: Numbers, senders: list[str], receivers: list[str], rows: list[Row]
 ) -> Measurements:
     names, size, lines = Names(), len(rows), [line for line, _ in rows]
-    rx = _number_edge(path, names, receivers, [max(lines[0] - 1, 1)] * size)
-    tx = _number_edge(path, names, senders, lines)
-    if len(names.numbers) > size:
-        row = int(np.argmax(np.array(tx) >= size))
-        raise InputError(f"row {shown(senders[row])} has no column of that name", path, lines[row])
+    top_line = max(lines[0] - 1, 1)
+    rx = _number_edge(path, names, receivers, [top_line] * len(receivers))
+    index = NameIndex(receivers)
+    places = [index.find(name) for name in senders]
+    for name, place, line in zip(senders, places, lines, strict=True):
+        if place is None:
+            raise InputError(f"row {shown(name)} has no column of that name", path, line)
+    tx = _number_edge(path, names, [receivers[place or 0] for place in places], lines)
+    for place in sorted(set(rx) - set(tx)):
+        raise InputError(
+            f"column {shown(receivers[place])} has no row of that name", path, top_line
+        )
 
     @cache
     def level(cell: str) -> float:
