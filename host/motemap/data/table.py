@@ -71,17 +71,17 @@ class Table:
 
     @classmethod
     def find(cls, path: Path, spellings: Spellings, required: Collection[str]) -> Table | None:
-        """The table under the first line that has all the required headings, if any does."""
-        for line, delimiter, cells in leading_rows(path):
-            places = _match(cells, spellings)
-            if all(name in places for name in required):
-                for name, found in places.items():
-                    if len(found) > 1:
-                        both = " and ".join(shown(cells[index]) for index in found[:2])
-                        cause = f"columns {both} could both be `{name}`; rename one"
-                        raise InputError(cause, path, line)
-                return cls(path, line, delimiter, cells, {n: at[0] for n, at in places.items()})
-        return None
+        """The table under the line with the most known headings, if it has those required."""
+        rows = ((*row, _match(row[2], spellings)) for row in leading_rows(path))
+        complete = [row for row in rows if all(name in row[3] for name in required)]
+        if not complete:
+            return None
+        line, delimiter, cells, places = max(complete, key=lambda row: len(row[3]))
+        for name, found in places.items():
+            if len(found) > 1:
+                both = " and ".join(shown(cells[index]) for index in found[:2])
+                raise InputError(f"columns {both} could both be `{name}`; rename one", path, line)
+        return cls(path, line, delimiter, cells, {name: at[0] for name, at in places.items()})
 
     @classmethod
     def open(cls, path: Path, spellings: Spellings, required: Collection[str]) -> Table:
