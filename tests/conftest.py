@@ -55,5 +55,9 @@ def shared(require):
 
 
 def pytest_terminal_summary(terminalreporter):
+    """Print the figures that tests recorded, and what reruns each failure."""
+    for report in terminalreporter.stats.get("passed", []):
+        for name, value in report.user_properties:
+            terminalreporter.write_line(f"{name}: {value}")
     for report in terminalreporter.stats.get("failed", []):
         terminalreporter.write_line(f"rerun with: .venv/bin/pytest '{report.nodeid}'")

@@ -32,8 +32,7 @@ typedef struct {
     uint16_t count;    /* entries in use, from the first; the schedule maintains it */
     /* Set while a checkpoint is printed, between two turns. Hearing must then add, drop or move no
      * entry, and touch none but the sender's; what it does to `state` must not depend on the
-     * table. A replay that has restored only some entries reads the others as zero; no node has
-     * id 0. */
+     * table. */
     bool frozen;
 } mm_estimator_t;
 

@@ -42,6 +42,7 @@ class Conductor:
         self._problems: list[str] = []
         self._index = 0
         self._round_zero: float | None = None  # when the phase's first round began
+        self._highest_round = 0
         self._stopping = False
         self._open_phase()
 
@@ -86,11 +87,15 @@ class Conductor:
             return
         dialogue = self.nodes[node]
         dialogue.take(line, now)
-        if line.kind == "B" and self._round_zero is not None:
-            # The nodes' own time counts, which may run slower than ours under an emulator.
-            self._round_zero = max(
-                self._round_zero, now - (dialogue.round + 2) * self.phase.round_seconds
-            )
+        if line.kind == "B" and dialogue.is_running and dialogue.round > self._highest_round:
+            self._follow(dialogue.round, now)
+
+    def _follow(self, round_: int, now: float) -> None:
+        """The nodes' own time counts, which runs slower than ours under an emulator. Only the
+        first line of a round is used, because any other may have been held up."""
+        self._highest_round = round_
+        if self._round_zero is not None and abs(self.round(now) - round_) > 1:
+            self._round_zero = now - round_ * self.phase.round_seconds
 
     def poll(self, now: float) -> list[tuple[int, bytes]]:
         """The bytes to write now, by node."""
@@ -124,6 +129,7 @@ class Conductor:
 
     def _open_phase(self) -> None:
         self._round_zero = None
+        self._highest_round = 0
         for node, settings in zip(self.nodes, self.phase.settings, strict=True):
             node.open(settings)
 

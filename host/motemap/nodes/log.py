@@ -214,7 +214,7 @@ class _NodeReader:
 
     def _read_identity(self, line: Line, number: int) -> None:
         version = protocol.version_in(line.text)
-        if version > protocol.PROTOCOL_VERSION:
+        if version > protocol.PROTOCOL_VERSION and line.kind == "G":
             cause = f"the firmware speaks protocol {version}, which needs a newer Motemap"
             raise InputError(cause, line=number)
         identity = self.log.identities[self.name] = Identity.parse(line.text)

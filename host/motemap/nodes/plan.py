@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ SLOTS_MIN = 24  # a small network's checkpoint needs this long at 115200 baud
 TEST_ROUNDS = 8
 _COORDINATE_MAX = 16383
 _NO_LIMIT = 65535
+_NO_SCALE = "without anchors or --path-loss, the map has its shape but only a guess at its scale"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Plan:
 
     names: tuple[str, ...]
     phases: tuple[Phase, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:
@@ -108,7 +110,8 @@ def plan_localization(
     if self_test:
         planner.add("test", TEST_ROUNDS, power)
     planner.add(options.schedule, setup.rounds, power, [shared | mine for mine in own])
-    return planner.plan()
+    has_scale = len(anchors) or options.path_loss
+    return replace(planner.plan(), warnings=() if has_scale else (_NO_SCALE,))
 
 
 def plan_survey(

@@ -117,7 +117,7 @@ class Localization:
 
     @property
     def positions(self) -> Nodes:
-        return Nodes(self.names, self.final.positions, self.anchors.anchors)
+        return Nodes(self.names, self.final.positions.copy(), self.anchors.anchors)
 
     def history(self) -> History:
         records = np.concatenate([turns.records for turns in self._turns])

@@ -45,9 +45,9 @@ class SimulatedNetwork:
         self._log_names = (ctypes.c_char_p * len(self.names))(
             *(log_name(name).encode() for name in self.names)
         )
-        capacity = capacity or max(medium.most_neighbours, _CAPACITY_MIN)
+        self.capacity = capacity or max(medium.most_neighbours, _CAPACITY_MIN)
         config = _Config(
-            self._log_names, medium.seed, drift, len(self.names), capacity, medium.floor
+            self._log_names, medium.seed, drift, len(self.names), self.capacity, medium.floor
         )
         self._handle = ctypes.c_void_p(
             _library().mm_sim_create(ctypes.byref(config), medium.handle)

@@ -115,8 +115,8 @@ def flaws(run: Run, known: Sequence[str]) -> list[str]:
 def draw(run: Run, found: Mapping[str, Any], path: Path) -> None:
     from motemap.report.map import draw_map
 
-    assert run.localization is not None
-    truth, estimates, dims = final_truth(run), run.localization.positions, run.localization.dims
+    assert run.localization and run.positions
+    truth, estimates, dims = final_truth(run), run.positions, run.localization.dims
     turned = estimates.positions.copy()
     turned[:, :dims] = onto_truth(turned, truth, dims)
     score = f"RMSE {found['rmse']:.2f} m" if found["scored"] else f"{found['placed']} nodes placed"

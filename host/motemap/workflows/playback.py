@@ -25,6 +25,7 @@ from motemap.nodes.simulated import SimulatedNetwork
 from motemap.reference.bound import fit_path_loss
 
 TARGETS = ("sim", "emulator")
+TRACK_ROUNDS = 400  # real nodes track without end, but a simulation would only fill the disk
 _FINE_STEP = 0.1  # seconds between changes of a moving scene, or of a fault
 
 
@@ -43,6 +44,8 @@ class Playback:
     ) -> None:
         if on not in TARGETS or (on == "sim" and board):
             raise InputError("nodes run `--on sim`, or `--on emulator` with a `--board`")
+        if options.track and options.rounds is None:
+            options = replace(options, rounds=TRACK_ROUNDS)
         self.dataset = dataset
         self.faults = Faults(faults, dataset, seed)
         self.options, self.path_loss_source = _with_path_loss(options, dataset)

@@ -19,7 +19,7 @@ from motemap.data.folders import check_folder_is_free, claim_folder
 from motemap.data.model import Dataset, Nodes, Readings
 from motemap.data.movement import read_movement
 from motemap.errors import EXIT_FAILED, EXIT_INCOMPLETE, InputError
-from motemap.nodes.log import Log, parse_log, read_log
+from motemap.nodes.log import Log, Session, parse_log, read_log
 from motemap.nodes.plan import Plan
 from motemap.nodes.results import Localization
 from motemap.nodes.survey import Survey
@@ -61,7 +61,14 @@ class Run:
     @property
     def positions(self) -> Nodes | None:
         """The nodes' own final estimates; None for a survey."""
-        return self.localization.positions if self.localization else None
+        if not self.localization:
+            return None
+        # An anchor reports its position rounded to the grid; give it back as it was entered.
+        found, dims = self.localization.positions, self.localization.dims
+        offsets = np.abs(found.positions - self.nodes.positions)[:, :dims]
+        exact = found.anchors & (offsets <= self.localization.grid.unit).all(axis=1)
+        found.positions[exact, :dims] = self.nodes.positions[exact, :dims]
+        return found
 
     @functools.cached_property
     def dataset(self) -> Dataset:
@@ -110,6 +117,7 @@ def begin(folder: Path, nodes: Nodes, plan: Plan | None, extra: Mapping[str, Any
         info |= files.read_info(folder)
     if plan:
         info["job"] = "survey" if plan.phases[-1].job == "survey" else "localization"
+        info["warnings"] = plan.warnings
     write_nodes(nodes, folder / files.NODES)
     files.write_info(folder, {**info, **extra})
 
@@ -123,6 +131,7 @@ def finish(
 
 def _finish(run: Run, reasons: Sequence[str], extra: Mapping[str, Any]) -> Run:
     info = {**run.info, **extra, **figures.describe(run)}
+    info["warnings"] = [*run.info.get("warnings", ()), *extra.get("warnings", ())]
     failure = figures.failure(run)
     info["reasons"] = [*failure, *reasons, *figures.flaws(run, reasons)]
     info["status"] = "failed" if failure else "partial" if info["reasons"] else "complete"
@@ -183,5 +192,5 @@ def run_from_log(path: Path, out: str | Path, truth: Nodes | None = None) -> Run
     return _finish(run, (), {})
 
 
-def _by_id(sessions: Sequence[Any]) -> list[Any]:
+def _by_id(sessions: Sequence[Session]) -> list[Session]:
     return sorted(sessions, key=lambda session: session.settings["id"])
