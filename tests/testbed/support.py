@@ -1,25 +1,122 @@
-"""What the testbed's tests share."""
+"""Runs experiments against a stand-in that the test controls."""
 
-import struct
+import asyncio
+import csv
+import math
+import os
+import sys
+from dataclasses import dataclass, replace
+
+from motemap.testbed.experiment import read_experiment
+from motemap.testbed.firmware import placeholder_image
+from motemap.testbed.interrupts import Stop
+from motemap.testbed.standin.networks import make_network
+from motemap.testbed.standin.server import StandIn
+from motemap.testbed.timing import Patience
+from motemap.workflows import iotlab
+from motemap.workflows.runs import Run
+
+SURVEY = """\
+job = "survey"
+site = "lille"
+board = "m3"
+nodes = "1-3+17-18"
+channels = "11-12"
+packets = 20
+"""
+ENDLESS = SURVEY.replace("packets = 20", "packets = 4000")
+LOCATE = """\
+site = "lille"
+board = "m3"
+count = 8
+area = [0, 0, 4, 4]
+anchors = 4
+"""
+NAMES = ("m3-1", "m3-2", "m3-3", "m3-17", "m3-18")
+HOSTS = [f"{name}.lille.iot-lab.info" for name in NAMES]
+# Only the pauses are short. Limits stay long, so that a loaded machine never reaches them.
+PATIENCE = Patience(pause=0.01, poll=0.03, port=3)
 
 
-def tagged_image(folder, board="m3"):
-    """The least that passes for Motemap's image; simulated nodes need no more."""
-    header = b"\x7fELF\x01\x01\x01".ljust(16, b"\0") + struct.pack("<HH", 2, 40)
-    path = folder / f"{board}.elf"
-    path.write_bytes(header.ljust(52, b"\0") + f"motemap-board:{board}\0".encode())
-    return path
+@dataclass
+class Outcome:
+    run: Run
+    standin: StandIn
+
+    @property
+    def said(self):
+        return "\n".join(self.run.reasons)
+
+    @property
+    def log(self):
+        return (self.run.folder / "serial.log").read_bytes()
+
+    @property
+    def receivers(self):
+        return {self.run.nodes.names[row] for row in set(self.run.dataset.readings.rx)}
+
+    @property
+    def stopped(self):
+        """For each job that was booked, whether it was asked to stop."""
+        return [job.stop_requested for job in self.standin.scheduler.jobs.values()]
+
+    def rows(self, name):
+        with (self.run.folder / name).open() as file:
+            return list(csv.DictReader(file))
 
 
-class RecordingNetwork:
-    """Nodes that print nothing, and remember whether they have power."""
+def write(folder, text):
+    (folder / "job.toml").write_text(text)
+    return folder / "job.toml"
 
-    def __init__(self, nodes, image):
-        self.powered = set(range(len(nodes)))
-        self.reset, self.power_off = self.powered.add, self.powered.discard
 
-    def advance(self, seconds):
-        return b""
+def new_standin(network=make_network, **options):
+    return StandIn(network, **{"speed": math.inf} | options)
 
-    def close(self):
-        self.powered.clear()
+
+async def visit(standin, folder, text=SURVEY, *, attach=None, stop=None, image=None, **patience):
+    experiment = read_experiment(write(folder, text))
+    patience = replace(PATIENCE, **patience)
+    complaints = standin.scheduler.complaints
+    testbed = iotlab.Testbed(standin.account, standin.clock, patience, "local", complaints)
+    image = image or placeholder_image(experiment.board, folder)
+    guest = iotlab.Visit(experiment, testbed, stop or Stop(), lambda status: None)
+    return Outcome(await guest.run(image, folder / "run", attach), standin)
+
+
+def rehearse(folder, text=SURVEY, standin=None, **options):
+    async def scenario():
+        async with standin or new_standin() as started:
+            return await visit(started, folder, text, **options)
+
+    return asyncio.run(scenario())
+
+
+def at_line(standin, node, kind, number, action):
+    """Replace the `number`th line of this kind from `node` with `action(line)`, or add nothing."""
+    seen = 0
+
+    def from_node(name, line):
+        nonlocal seen
+        if name != node or not line.startswith(kind):
+            return line
+        seen += 1
+        return action(line) or line if seen == number else line
+
+    standin.faults.from_node = from_node
+
+
+def soon(action):
+    asyncio.get_running_loop().call_soon(action)
+
+
+async def start(standin, *command, **options):
+    """A real process whose HOME leads to the stand-in and nowhere else."""
+    return await asyncio.create_subprocess_exec(
+        *map(str, command),
+        env=os.environ | {"HOME": str(standin.account.home), "no_proxy": "*"},
+        **{"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.PIPE} | options,
+    )
+
+
+MOTEMAP = (sys.executable, "-m", "motemap")

@@ -2,31 +2,38 @@
 
 import asyncio
 import json
-import os
 import sys
 from pathlib import Path
 
+from motemap.testbed.boards import BOARDS
+from motemap.testbed.firmware import placeholder_image
 from motemap.testbed.standin.server import StandIn
-from testbed.support import RecordingNetwork, tagged_image
+from testbed.support import start
 
 HOSTS = [f"m3-{number}.lille.iot-lab.info" for number in (1, 2, 3)]
 
 
+class RecordingNetwork:
+    """Nodes that print nothing, and remember whether they have power."""
+
+    def __init__(self, nodes, image):
+        self.powered = set(range(len(nodes)))
+        self.reset, self.power_off = self.powered.add, self.powered.discard
+        self.close = self.powered.clear
+
+    def advance(self, seconds):
+        return b""
+
+
 async def call(standin, command):
     tool, *arguments = command.split()
-    child = await asyncio.create_subprocess_exec(
-        Path(sys.executable).parent / tool,
-        *arguments,
-        env=os.environ | {"HOME": str(standin.account.home), "no_proxy": "*"},
-        stdout=asyncio.subprocess.PIPE,
-        stderr=asyncio.subprocess.PIPE,
-    )
+    child = await start(standin, Path(sys.executable).parent / tool, *arguments)
     output, errors = await child.communicate()
     return json.loads(output) if child.returncode == 0 else errors.decode()
 
 
 def test_a_job_from_submit_to_stop(tmp_path):
-    image = tagged_image(tmp_path)
+    image = placeholder_image(BOARDS["m3"], tmp_path)
     (tmp_path / "text.elf").write_text("not a program")
 
     async def scenario():

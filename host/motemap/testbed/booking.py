@@ -77,7 +77,7 @@ class Booking:
                     f"job {self.id} was still {self.state} after {limit / 60:g} minutes; "
                     "choose free nodes with `motemap nodes`, or raise `wait`"
                 )
-            await asyncio.sleep(self._patience.poll)
+            await asyncio.sleep(min(self._patience.poll, 0.3 + (loop.time() - start) / 2))
 
     async def watch(self) -> str:
         """Wait for the job to end, and say why it did."""
@@ -99,15 +99,15 @@ class Booking:
             await self._submission
         if self.id is None:
             return
-        for attempt in range(self._patience.attempts):
+        for pause in self._patience.pauses():
+            await asyncio.sleep(pause)
             try:
                 if not self.ending:
                     await self._service.stop(self.id)
             except ServiceError as error:
                 failure = error
-                await self.look()
+                await self.look()  # a job that is over cannot be stopped
                 if not self.ending:
-                    await asyncio.sleep(self._patience.pause * 2**attempt)
                     continue
             self.released = True
             return
@@ -127,8 +127,8 @@ class Booking:
                 ) from None
 
     async def _find(self) -> int | None:
-        for attempt in range(self._patience.attempts):
-            await asyncio.sleep(self._patience.pause * 2**attempt)
+        for pause in self._patience.pauses():
+            await asyncio.sleep(self._patience.pause + pause)
             with contextlib.suppress(ServiceError):
                 if job := await self._service.active_job_named(self.name):
                     return job

@@ -128,14 +128,15 @@ class Service:
         )
 
     async def _query(self, goal: str, call: Callable[[Any], T], limit: float = 0.0) -> T:
-        for attempt in range(self.patience.attempts - 1):
+        for pause in self.patience.pauses():
+            await asyncio.sleep(pause)
             try:
                 return await self._request(goal, call, limit or self.patience.reply)
             except ServiceError as error:
+                failure = error
                 if error.is_refusal:
-                    raise
-            await asyncio.sleep(self.patience.pause * 2**attempt)
-        return await self._request(goal, call, limit or self.patience.reply)
+                    break
+        raise failure
 
     async def _request(self, goal: str, call: Callable[[Any], T], limit: float) -> T:
         status = None

@@ -59,11 +59,13 @@ class FrontEnd:
             await asyncio.sleep(self._patience.reply)
 
     async def _log_in_patiently(self) -> asyncssh.SSHClientConnection:
-        for attempt in range(self._patience.attempts - 1):
-            with contextlib.suppress(_Unreachable):
+        for pause in self._patience.pauses():
+            await asyncio.sleep(pause)
+            try:
                 return await self._log_in()
-            await asyncio.sleep(self._patience.pause * 2**attempt)
-        return await self._log_in()
+            except _Unreachable as error:
+                failure = error
+        raise failure
 
     async def _log_in(self) -> asyncssh.SSHClientConnection:
         login, home = self._account.login, self._account.home

@@ -48,6 +48,10 @@ class Patience:
     boot: float = 180.0  # for Linux on A8 nodes
     port: float = 10.0  # of the nodes' time, for a serial port to open
 
+    def pauses(self) -> list[float]:
+        """The wait before each attempt."""
+        return [0.0, *(self.pause * 2**attempt for attempt in range(self.attempts - 1))]
+
 
 async def in_thread(work: Callable[[], T]) -> T:
     """Like asyncio.to_thread(), but work that hangs cannot keep the process from ending."""

@@ -21,7 +21,9 @@ class SerialPort:
         self._on_bytes = on_bytes
         self._client: asyncio.Transport | None = None
         self._free_at = 0.0
-        self._socket = socket.create_server((LOOPBACK, 0))
+        # asyncio turns Nagle's delay off only where the protocol is named.
+        self._socket = socket.socket(proto=socket.IPPROTO_TCP)
+        self._socket.bind((LOOPBACK, 0))
         self._server: asyncio.Server | None = None
         self.number: int = self._socket.getsockname()[1]
 
