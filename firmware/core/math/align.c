@@ -78,9 +78,21 @@ MM_OUT_OF_LINE static int16_t half_norm(const int16_t matrix[MM_CELLS])
     return (int16_t)(mm_sqrt((uint32_t)sum) >> 1);
 }
 
-/* Newton's step toward the nearest multiple of an orthogonal matrix: the sum of the matrix and its
- * inverse transpose, at equal norms. Cofactors stand in for the inverse, so a rank of 2 will do. */
-static void turn(const int32_t from[MM_CELLS], int32_t gain[MM_CELLS])
+/* The nearest multiple of an orthogonal 2 x 2 matrix, which is a sum with its own cofactors. */
+static void turn_in_plane(const int32_t from[MM_CELLS], int32_t gain[MM_CELLS])
+{
+    int16_t m[5];
+    mm_narrow(from, m, 5);
+    bool mirrored = mm_minus(mm_mul16(m[0], m[4]), mm_mul16(m[1], m[3])) < 0;
+    gain[0] = mm_plus(m[0], mirrored ? -m[4] : m[4]);
+    gain[1] = mm_plus(m[1], mirrored ? m[3] : -m[3]);
+    gain[3] = mirrored ? gain[1] : mm_minus(0, gain[1]);
+    gain[4] = mirrored ? mm_minus(0, gain[0]) : gain[0];
+}
+
+/* In 3-D that sum, taken at equal norms, is one step of Newton's iteration toward the same goal.
+ * Cofactors stand in for the inverse transpose, so a rank of 2 will do. */
+static void turn_in_space(const int32_t from[MM_CELLS], int32_t gain[MM_CELLS])
 {
     int16_t matrix[MM_CELLS];
     int16_t inverse[MM_CELLS];
@@ -128,6 +140,12 @@ static void take_means(mm_align_t *align)
     }
 }
 
+static uint16_t fitting_steps(const mm_align_t *align)
+{
+    return align->kind == MM_ALIGN_SIMILARITY && align->dims == 3 ? TURNING_STEPS + 1U
+                                                                  : align->dims;
+}
+
 /* False if the fit has failed. */
 static bool fit(mm_align_t *align, uint16_t step)
 {
@@ -135,17 +153,17 @@ static bool fit(mm_align_t *align, uint16_t step)
         return mm_solve(align->moments[ROW_ROW], &align->moments[POSITION_ROW][3 * step],
                         align->dims, MM_ALIGN_GAIN_BITS, &align->gain[3 * step]);
     }
-    if (step == TURNING_STEPS) {
+    if (step + 1U == fitting_steps(align)) {
         return scale_turn(align);
     }
-    turn(step == 0 ? align->moments[POSITION_ROW] : align->gain, align->gain);
+    const int32_t *from = step == 0 ? align->moments[POSITION_ROW] : align->gain;
+    (align->dims == 2 ? turn_in_plane : turn_in_space)(from, align->gain);
     return true;
 }
 
 bool mm_align_step(mm_align_t *align)
 {
     uint16_t step = align->steps++;
-    uint16_t fitting_steps = align->kind == MM_ALIGN_AFFINE ? align->dims : TURNING_STEPS + 1U;
     if (align->count <= align->dims) {
         return false;
     }
@@ -154,7 +172,7 @@ bool mm_align_step(mm_align_t *align)
         align->kind = MM_ALIGN_AFFINE;
     } else if (step < FITTING_STEP) {
         judge_spread(align, step == JUDGING_STEP ? ROW_ROW : POSITION_POSITION);
-    } else if (step == FITTING_STEP + fitting_steps) {
+    } else if (step == FITTING_STEP + fitting_steps(align)) {
         take_means(align);
         return false;
     } else if (!fit(align, (uint16_t)(step - FITTING_STEP))) {

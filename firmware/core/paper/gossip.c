@@ -36,6 +36,7 @@ MM_OUT_OF_LINE static void visit_copies(mm_estimator_t *estimator, mm_paper_piec
     }
 }
 
+/* NOLINTNEXTLINE(readability-non-const-parameter): it is a visit_t */
 static int16_t read_copy(int32_t *coordinate, int16_t value)
 {
     (void)value;
