@@ -1,13 +1,20 @@
 #include "round/beacon.h"
 
+#include "round/routes.h"
 #include "round/task.h"
 
+#include <stddef.h>
+
 #define HEADER 2
-#define FLAGS (MM_ROUND_ANCHOR | MM_ROUND_HAS_ROW | MM_ROUND_PLACED | MM_ROUND_SETTLING)
+#define ROUTE ((int16_t)sizeof(mm_round_route_t))
+#define FLAGS                                                                                      \
+    (MM_ROUND_ANCHOR | MM_ROUND_HAS_ROW | MM_ROUND_PLACED | MM_ROUND_SETTLING | MM_ROUND_REMOTE |  \
+     MM_ROUND_SPARSE)
 #define REPORTS_LEAST 8
 #define REPORTS_MOST 16
 
-MM_STATIC_ASSERT(beacon_fits, HEADER + 2 * MM_ROUND_WORDS + 2 + 2 * REPORTS_MOST <= MM_BODY_MAX);
+MM_STATIC_ASSERT(beacon_fits,
+                 HEADER + 2 * MM_ROUND_WORDS + ROUTE + 2 + 2 * REPORTS_MOST <= MM_BODY_MAX);
 
 /* The occasions on which a word is carried. */
 #define MDS 0x01U
@@ -90,6 +97,14 @@ bool mm_round_read(const mm_settings_t *settings, const mm_heard_t *heard,
         }
         beacon->words[index] = word;
     }
+    beacon->route = NULL;
+    if ((beacon->flags & MM_ROUND_SPARSE) != 0) {
+        if (end - bytes < ROUTE) {
+            return false;
+        }
+        beacon->route = bytes;
+        bytes += ROUTE;
+    }
     beacon->reverse = find_report(bytes, end, settings->id);
     return true;
 }
@@ -127,6 +142,9 @@ uint16_t mm_round_write(mm_estimator_t *estimator, uint8_t body[MM_BODY_MAX])
         if ((carried[index] & occasions) != 0) {
             bytes = put_word(bytes, (uint16_t)state->words[index]);
         }
+    }
+    if (mm_round_is_sparse(state)) {
+        bytes = mm_round_offer_route(estimator, bytes);
     }
     /* A latecomer's first means would replace better ones from before its restart. */
     if (estimator->count != 0 && (state->flags & MM_ROUND_SETTLING) == 0) {

@@ -7,6 +7,7 @@
 
 typedef struct {
     int16_t words[MM_ROUND_WORDS]; /* 0 where not carried */
+    const uint8_t *route;          /* NULL if not carried */
     uint16_t stage;
     uint16_t flags;
     int16_t reverse; /* the sender's mean of this node's RSSI; dBm, Q8; 0 if not reported */

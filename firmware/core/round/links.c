@@ -22,7 +22,7 @@ static uint16_t search(const mm_round_entry_t *table, uint16_t count, uint16_t i
     return first;
 }
 
-mm_round_entry_t *mm_round_link(mm_estimator_t *estimator, uint16_t id)
+mm_round_entry_t *mm_round_link(mm_estimator_t *estimator, uint16_t id, bool add)
 {
     mm_round_entry_t *table = estimator->table;
     uint16_t count = estimator->count;
@@ -31,7 +31,7 @@ mm_round_entry_t *mm_round_link(mm_estimator_t *estimator, uint16_t id)
     if (entry != end && entry->id == id) {
         return entry;
     }
-    if (estimator->frozen || count >= estimator->capacity || count >= MM_ROUND_TABLE_MAX) {
+    if (!add || count >= estimator->capacity || count >= MM_ROUND_TABLE_MAX) {
         return NULL;
     }
     for (; end != entry; end--) {

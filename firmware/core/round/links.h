@@ -4,8 +4,8 @@
 
 #include "round/round.h"
 
-/* The neighbour's entry. A new one is added if there is room; otherwise NULL. */
-mm_round_entry_t *mm_round_link(mm_estimator_t *estimator, uint16_t id);
+/* The neighbour's entry. A new one is added if `add` is set and there is room; otherwise NULL. */
+mm_round_entry_t *mm_round_link(mm_estimator_t *estimator, uint16_t id, bool add);
 
 /* Averages in one reading, in dBm. */
 void mm_round_measure(mm_round_entry_t *entry, int16_t rssi, const mm_settings_t *settings);

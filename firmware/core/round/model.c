@@ -1,5 +1,6 @@
 #include "round/model.h"
 
+#include "round/hops.h"
 #include "round/tuning.h"
 
 #define SLOPE_PER_ETA 24660 /* 5 log10(2), Q14 */
@@ -29,10 +30,13 @@ static void fit_line(const mm_round_scratch_t *turn, mm_round_model_t *model)
     model->log = (int16_t)(mm_round_clamp(average[MM_ROUND_MEAN_LOG], 0, MM_ROUND_WORD_MAX) * 2);
     if (model->log != 0 && turn->settings->round.eta != 0) {
         slope = given_slope(turn->settings);
-        level = (int16_t)(turn->settings->round.level -
-                          mm_mul_q16((int16_t)(model->log - GIVEN_LOG), slope));
+        if (!mm_round_is_sparse(turn->state)) { /* or only the luckier links are heard */
+            level = (int16_t)(turn->settings->round.level -
+                              mm_mul_q16((int16_t)(model->log - GIVEN_LOG), slope));
+        }
     } else if (average[MM_ROUND_LOG_VARIANCE] > 0) {
         slope = mm_sat16(mm_div(-average[MM_ROUND_COVARIANCE], average[MM_ROUND_LOG_VARIANCE], 14));
+        slope = mm_round_uncensor(turn, slope);
     } else {
         model->level = mm_round_clamp(level, WEAKEST, 0);
         return;
@@ -51,7 +55,7 @@ static int16_t enclosure_of(const mm_round_scratch_t *turn)
     uint16_t halves =
         (uint16_t)(settings->round.half_x + settings->round.half_y + settings->round.half_z);
     int16_t overflow = mm_round_over(spread, halves, 13); /* twice the ratio, Q12 */
-    if (halves == 0) {
+    if (halves == 0 || mm_round_is_sparse(turn->state)) {
         return 0;
     }
     int16_t room = mm_round_clamp((int16_t)(MM_TUNE_OVERFLOW - overflow), 0, MM_ROUND_WORD_MAX);

@@ -31,6 +31,9 @@ void mm_round_learn_antenna(mm_round_scratch_t *turn);
 /* The distance in `unit` at which the given path loss predicts `level` (dBm, Q6). */
 int16_t mm_round_given_range(const mm_settings_t *settings, int16_t level);
 
+/* Adds to doMLE's step a point that the node should lie from at a distance whose l is `log`. */
+void mm_round_add_range(mm_round_scratch_t *turn, const int16_t *position, int16_t log);
+
 /* Sets one coordinate of the node, within the area. */
 void mm_round_move(mm_round_scratch_t *turn, uint16_t axis, int32_t coordinate);
 

@@ -1,5 +1,6 @@
 /* Unfolding (stress majorization) and doMLE (Morral and Bianchi, section 5): the node moves only
  * itself, by one step on the sums over its links. */
+#include "round/hops.h"
 #include "round/model.h"
 #include "round/tuning.h"
 
@@ -82,6 +83,14 @@ static void add_likelihood(mm_round_scratch_t *turn, const geometry_t *link, int
         mm_round_add_product(sums + MM_ROUND_SUM_FORCE + axis, slope, residual);
         mm_round_add_product(sums + MM_ROUND_SUM_STIFFNESS + axis, slope, slope);
     }
+}
+
+void mm_round_add_range(mm_round_scratch_t *turn, const int16_t *position, int16_t log)
+{
+    geometry_t link = {{0, 0, 0}, 0, 0};
+    lay_out(turn, position, &link);
+    add_likelihood(turn, &link,
+                   mm_round_times((int16_t)(link.log - log), turn->work.scan.model.slope, 14));
 }
 
 static void visit(mm_round_scratch_t *turn, const mm_round_entry_t *entry, int16_t level)
@@ -195,6 +204,7 @@ static bool finish(mm_round_scratch_t *turn)
     }
     if (turn->piece == 0) {
         mm_round_summarise(turn);
+        mm_round_gossip(turn);
         return turn->work.scan.model.slope != 0;
     }
     if (turn->piece == 1) {

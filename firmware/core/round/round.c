@@ -2,7 +2,9 @@
 #include "round/round.h"
 
 #include "round/beacon.h"
+#include "round/hops.h"
 #include "round/links.h"
+#include "round/sample.h"
 #include "round/tuning.h"
 
 #include <stddef.h>
@@ -48,13 +50,16 @@ static void hear(mm_estimator_t *estimator, const mm_heard_t *heard)
         return;
     }
     add_to_totals(estimator->state, beacon.words, beacon.stage, beacon.flags);
-    mm_round_entry_t *entry = mm_round_link(estimator, heard->sender);
+    mm_round_entry_t *entry = mm_round_admit(estimator, heard->sender, &beacon);
     if (entry == NULL) {
         return;
     }
     mm_round_measure(entry, heard->rssi, estimator->settings);
     if (beacon.reverse != 0) {
         entry->reverse = beacon.reverse;
+    }
+    if (beacon.route != NULL) {
+        mm_round_hear_route(estimator, beacon.route, mm_round_level(entry));
     }
     /* An anchor's last row outlives doMDS, because later nodes have yet to align to it. */
     uint16_t index = MM_ROUND_POSITION;
@@ -98,7 +103,9 @@ static void choose_refinement(mm_round_scratch_t *turn, uint32_t round)
         }
     }
     state->heat = mm_round_clamp((int16_t)(state->heat - MM_TUNE_LATE_COOLING), 0, MM_ROUND_ONE);
-    state->stage = turn->heat > MM_TUNE_UNFOLD_HEAT ? MM_ROUND_UNFOLD : MM_ROUND_MLE;
+    /* Over many hops, unfolding and self-calibration would inflate the map together. */
+    bool unfolds = turn->heat > MM_TUNE_UNFOLD_HEAT && !mm_round_is_sparse(state);
+    state->stage = unfolds ? MM_ROUND_UNFOLD : MM_ROUND_MLE;
     turn->ending =
         mm_round_word(mm_minus((int32_t)turn->settings->rounds, (int32_t)round)) <= MM_TUNE_ENDING;
     turn->task = &mm_round_refine;
@@ -110,6 +117,9 @@ static void choose_placement(mm_round_scratch_t *turn)
     mm_round_state_t *state = turn->state;
     if ((state->flags & MM_ROUND_ANCHOR) != 0) {
         state->flags |= MM_ROUND_PLACED;
+    } else if (mm_round_is_sparse(state) && state->hops.height != 0) {
+        turn->task = &mm_round_descend;
+        turn->ending = true;
     } else {
         turn->task = (state->flags & MM_ROUND_HAS_ROW) != 0 ? &mm_round_align : &mm_round_seed;
     }
@@ -134,7 +144,11 @@ static void begin(mm_estimator_t *estimator, uint32_t round, uint16_t number)
         state->turns++;
     }
     state->flags &= (uint16_t)~MM_ROUND_SETTLING;
-    if (round < turn->settings->round.mds) {
+    mm_round_judge_reach(estimator);
+    mm_round_move_cutoff(estimator, turn);
+    if (round < turn->settings->round.mds && mm_round_is_sparse(state)) {
+        mm_round_choose_descent(turn, (uint16_t)round);
+    } else if (round < turn->settings->round.mds) {
         state->stage = MM_ROUND_MDS;
         turn->task = &mm_round_mds;
     } else if ((state->flags & MM_ROUND_PLACED) == 0) {
@@ -161,6 +175,10 @@ static void visit_some(const mm_estimator_t *estimator, mm_round_scratch_t *turn
 static bool step(mm_estimator_t *estimator)
 {
     mm_round_scratch_t *turn = estimator->scratch;
+    if (turn->unranked != 0) {
+        mm_round_thin(estimator, turn);
+        return true;
+    }
     if (turn->task == NULL) {
         return false;
     }
@@ -169,6 +187,8 @@ static bool step(mm_estimator_t *estimator)
         turn->next = 0;
     } else if (turn->next < estimator->count) {
         visit_some(estimator, turn);
+    } else if (mm_round_visit_routes(turn)) {
+        return true;
     } else if (turn->task->finish(turn)) {
         turn->piece++;
     } else {

@@ -4,6 +4,7 @@
 #define MM_ROUND_H
 
 #include "math/align.h"
+#include "round/hops_state.h"
 #include "schedule.h"
 
 enum { MM_ROUND_IDLE, MM_ROUND_MDS, MM_ROUND_PLACE, MM_ROUND_UNFOLD, MM_ROUND_MLE };
@@ -13,6 +14,8 @@ enum { MM_ROUND_IDLE, MM_ROUND_MDS, MM_ROUND_PLACE, MM_ROUND_UNFOLD, MM_ROUND_ML
 #define MM_ROUND_HAS_ROW 0x02U  /* it takes part in doMDS */
 #define MM_ROUND_PLACED 0x04U   /* it has a place on the map */
 #define MM_ROUND_SETTLING 0x08U /* it is not to be relied on yet */
+#define MM_ROUND_REMOTE 0x10U   /* much of the network is out of its range */
+#define MM_ROUND_SPARSE 0x40U   /* so it is for many of its neighbours; a route follows the words */
 /* In a table entry only: the row is the last one that the neighbour sent. */
 #define MM_ROUND_KEPT_ROW 0x80U
 
@@ -69,6 +72,7 @@ typedef struct {
     uint16_t turns;      /* taken with a neighbour in the table, up to 255 */
     uint16_t spare;
     uint16_t cursor; /* the entry whose link is reported next */
+    mm_round_hops_t hops;
 } mm_round_state_t;
 
 /* The path loss and what follows from it, as one turn sees them. */
@@ -97,6 +101,9 @@ typedef struct {
     int32_t share; /* 1 / the terms of a mean, Q22 */
     uint16_t dims;
     uint16_t next;                   /* entry to visit */
+    uint16_t route;                  /* pieces of the work on routes that are done */
+    uint16_t unranked;               /* entries that a full table has yet to judge */
+    uint16_t ranked;                 /* those it has kept */
     uint16_t piece;                  /* of the task's finish */
     uint16_t links;                  /* in the sums */
     int16_t heat;                    /* falls from 1 to 0 as the map anneals, Q14 */

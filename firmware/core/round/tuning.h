@@ -26,8 +26,9 @@
 #define MM_TUNE_CLIP 3 /* deviations of r */
 
 /* The prior on positions. */
-#define MM_TUNE_OVERFLOW MM_ROUND_Q(1.85, 12) /* the nodes' spread over the anchors' that ends it  \
-                                               */
+#define MM_TUNE_OVERFLOW                                                                           \
+    MM_ROUND_Q(1.85, 12) /* the nodes' spread over the anchors' that ends it                       \
+                          */
 #define MM_TUNE_ENCLOSURE MM_ROUND_Q(1.0, 12)
 #define MM_TUNE_PRIOR_LEAST MM_ROUND_Q(0.4, 13)
 #define MM_TUNE_CENTRE_PULL MM_ROUND_Q(0.5, 8)

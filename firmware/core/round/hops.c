@@ -1,0 +1,135 @@
+#include "round/hops.h"
+
+#include "round/model.h"
+
+#define WEIGHT_LOG (11 * MM_LOG2_ONE) /* the cheapest route weighs 2^11 */
+#define STRETCH_LOG (10 * MM_LOG2_ONE)
+
+/* The sums of a descent: three coordinates, then these. */
+enum { HEIGHT = 3, WEIGHT };
+
+static void prepare_descent(mm_round_scratch_t *turn)
+{
+    const mm_round_route_t *route = turn->state->hops.routes;
+    turn->state->flags &= (uint16_t)~MM_ROUND_HAS_ROW;
+    turn->most = MM_ROUND_WORD_MAX;
+    for (uint16_t left = MM_ROUND_ROUTES; left != 0 && route->anchor != 0; left--, route++) {
+        turn->most = mm_round_clamp(route->cost, 0, turn->most);
+    }
+}
+
+static void skip_link(mm_round_scratch_t *turn, const mm_round_entry_t *entry, int16_t level)
+{
+    (void)turn;
+    (void)entry;
+    (void)level;
+}
+
+/* Stress majorization with one more dimension, the height, through which the node can pass to the
+ * far side of a row of anchors. The first step comes from infinitely high up. */
+static void add_to_descent(mm_round_scratch_t *turn, const mm_round_route_t *route, int16_t log)
+{
+    const mm_round_state_t *state = turn->state;
+    int32_t *sum = turn->work.scan.sums;
+    int16_t weight = mm_round_over(turn->most, route->cost, 11);
+    int16_t height = state->hops.height;
+    int16_t stretch = 0; /* the route's length over the distance, Q10 */
+    if (height == 0) {
+        height = mm_round_exp2(log);
+    } else {
+        uint32_t square = mm_round_square_to(state, route->position);
+        square = mm_uplus(square, (uint32_t)mm_mul16(height, height));
+        stretch = mm_round_exp2((int16_t)(log - (mm_log2(square) >> 1) + STRETCH_LOG));
+        height = mm_round_times(height, stretch, 10);
+    }
+    for (uint16_t axis = 0; axis < 3; axis++, sum++) {
+        int16_t anchor = route->position[axis];
+        int16_t offset = (int16_t)(state->words[MM_ROUND_POSITION + axis] - anchor);
+        *sum = mm_mac16(*sum, weight, (int16_t)(anchor + mm_round_times(offset, stretch, 10)));
+    }
+    sum[0] = mm_mac16(sum[0], weight, height);
+    mm_round_add(sum + 1, weight);
+}
+
+static bool finish_descent(mm_round_scratch_t *turn)
+{
+    mm_round_state_t *state = turn->state;
+    const int32_t *sums = turn->work.scan.sums;
+    if (sums[WEIGHT] == 0) {
+        return false;
+    }
+    for (uint16_t axis = 0; axis < turn->dims; axis++) {
+        mm_round_move(turn, axis, mm_round_over(sums[axis], sums[WEIGHT], 0));
+    }
+    int16_t height = mm_round_over(sums[HEIGHT], sums[WEIGHT], 0);
+    if (turn->heat == 0) {
+        state->hops.height = (int16_t)(mm_round_times(height, MM_HOPS_SINK, 14) | 1);
+    }
+    if (turn->ending) {
+        state->flags |= MM_ROUND_PLACED;
+    }
+    return false;
+}
+
+const mm_round_task_t mm_round_descend = {prepare_descent, skip_link, finish_descent};
+
+void mm_round_choose_descent(mm_round_scratch_t *turn, uint16_t round)
+{
+    turn->state->stage = MM_ROUND_PLACE;
+    turn->task = &mm_round_descend;
+    /* The node stays high up while its routes are still arriving. */
+    turn->heat = round < mm_round_times((int16_t)turn->settings->round.mds, MM_HOPS_HOLD, 14)
+                     ? MM_ROUND_ONE
+                     : 0;
+}
+
+bool mm_round_visit_routes(mm_round_scratch_t *turn)
+{
+    const mm_round_state_t *state = turn->state;
+    if (!mm_round_is_sparse(state) || turn->route > MM_ROUND_ROUTES) {
+        return false;
+    }
+    if (turn->route++ == 0) {
+        mm_round_update_rate(turn);
+        return true;
+    }
+    const mm_round_route_t *route = state->hops.routes + (turn->route - 2U);
+    if (route->anchor != 0 && state->hops.rate != 0 && (state->flags & MM_ROUND_ANCHOR) == 0) {
+        int16_t log = mm_round_route_log(state, route);
+        if (turn->task == &mm_round_descend) {
+            add_to_descent(turn, route, log);
+        } else if (state->stage == MM_ROUND_MLE) {
+            mm_round_add_range(turn, route->position, (int16_t)(log * 2));
+        }
+    }
+    return true;
+}
+
+/* The slope s that equals sd(y) / sd(l) solves s^2 - b s = mean(r^2) / (2 var(l)), for the
+ * regression's slope b and the residuals r about s. */
+int16_t mm_round_uncensor(const mm_round_scratch_t *turn, int16_t slope)
+{
+    if (!mm_round_is_sparse(turn->state)) {
+        return slope;
+    }
+    int16_t half = slope / 2;
+    int16_t excess = mm_round_over(turn->average[MM_ROUND_VARIANCE],
+                                   turn->average[MM_ROUND_LOG_VARIANCE], 11); /* Q9 */
+    excess = mm_round_times(excess, MM_HOPS_UNC, 12);
+    int16_t square = (int16_t)(mm_round_times(half, half, 15) + excess);
+    return mm_sat16(mm_plus(half, mm_round_root(mm_round_limit(square, MM_ROUND_WORD_MAX), 15)));
+}
+
+void mm_round_gossip(mm_round_scratch_t *turn)
+{
+    /* The first means describe a map that is soon gone, so they are not held on to. */
+    int16_t cooled = mm_round_times((int16_t)(MM_ROUND_ONE - turn->heat), MM_HOPS_GOSSIP_RISE, 0);
+    int16_t share = mm_round_limit(cooled, MM_HOPS_GOSSIP);
+    int16_t *words = turn->state->words;
+    if (!mm_round_is_sparse(turn->state) || turn->work.scan.model.slope == 0) {
+        return;
+    }
+    for (uint16_t index = MM_ROUND_MEAN_LOG; index <= MM_ROUND_VARIANCE; index++) {
+        words[index] += mm_round_times((int16_t)(turn->average[index] - words[index]), share, 14);
+    }
+}

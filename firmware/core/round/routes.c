@@ -1,0 +1,136 @@
+#include "round/routes.h"
+
+#include "bytes.h"
+#include "round/task.h"
+
+/* A link at -91 dBm costs 2^8, and the cost halves with every 9 dB: a path-loss exponent of 3. */
+#define COST_LEVEL (-91 * 64)
+#define COST_LOG (8 * MM_LOG2_ONE)
+#define OCTAVES_PER_DB MM_ROUND_Q(1.0 / 9, 16)
+#define MM_HOPS_REMOTE MM_ROUND_Q(0.6, 15)
+#define RATE_BIAS (16 * 512)
+
+void mm_round_judge_reach(const mm_estimator_t *estimator)
+{
+    mm_round_state_t *state = estimator->state;
+    mm_round_hops_t *hops = &state->hops;
+    if (hops->kept != 0 && estimator->settings->anchors != 0) {
+        /* The table's own nodes show what share of beacons is lost. */
+        int16_t neighbours =
+            mm_round_over(mm_mul16((int16_t)estimator->count, hops->heard), hops->kept, 0);
+        state->flags &= (uint16_t)~(MM_ROUND_REMOTE | MM_ROUND_SPARSE);
+        if (neighbours + 1 < mm_mul_q15((int16_t)estimator->settings->nodes, MM_HOPS_REMOTE)) {
+            state->flags |= MM_ROUND_REMOTE;
+        }
+        if (hops->remote > hops->heard >> 2) {
+            state->flags |= MM_ROUND_SPARSE;
+        }
+    }
+    hops->heard = hops->kept = hops->remote = 0;
+}
+
+/* The route to this anchor, or else an empty one, or else the dearest. Empty routes come last. */
+static mm_round_route_t *place_for(mm_round_route_t *route, uint16_t anchor)
+{
+    mm_round_route_t *dearest = route;
+    for (const mm_round_route_t *end = route + MM_ROUND_ROUTES; route != end; route++) {
+        if (route->anchor == anchor || route->anchor == 0) {
+            return route;
+        }
+        if (route->cost > dearest->cost) {
+            dearest = route;
+        }
+    }
+    return dearest;
+}
+
+void mm_round_hear_route(mm_estimator_t *estimator, const uint8_t *bytes, int16_t level)
+{
+    mm_round_state_t *state = estimator->state;
+    mm_round_route_t offer;
+    mm_copy(&offer, bytes, sizeof offer);
+    if (estimator->frozen || offer.anchor == 0 || offer.anchor == estimator->settings->id) {
+        return;
+    }
+    int16_t onward = mm_round_clamp(offer.cost, 0, MM_ROUND_WORD_MAX);
+    int16_t octaves = mm_round_times((int16_t)(COST_LEVEL - level), OCTAVES_PER_DB, 12);
+    int16_t link = mm_round_exp2((int16_t)(COST_LOG + octaves));
+    offer.cost = mm_round_clamp((int16_t)(onward + link), 1, MM_ROUND_WORD_MAX);
+    offer.rate = mm_round_clamp(offer.rate, 0, MM_ROUND_WORD_MAX);
+    for (uint16_t axis = 0; axis < 3; axis++) {
+        offer.position[axis] = mm_round_limit(offer.position[axis], MM_ROUND_WORD_MAX);
+    }
+    mm_round_route_t *route = place_for(state->hops.routes, offer.anchor);
+    if (route->anchor == 0 || offer.cost < route->cost) {
+        *route = offer;
+    } else if (route->anchor == offer.anchor && onward < route->cost && offer.rate != 0) {
+        route->rate = offer.rate; /* a neighbour nearer to the anchor has the later news */
+    }
+}
+
+MM_OUT_OF_LINE uint32_t mm_round_square_to(const mm_round_state_t *state, const int16_t *position)
+{
+    uint32_t square = 0;
+    for (uint16_t axis = 0; axis < 3; axis++) {
+        int16_t offset = (int16_t)(state->words[MM_ROUND_POSITION + axis] - position[axis]);
+        square = mm_uplus(square, (uint32_t)mm_mul16(offset, offset));
+    }
+    return square;
+}
+
+/* An anchor knows how far the others really are. Other nodes average the anchors' rates. */
+void mm_round_update_rate(mm_round_scratch_t *turn)
+{
+    mm_round_state_t *state = turn->state;
+    bool is_anchor = (state->flags & MM_ROUND_ANCHOR) != 0;
+    int32_t total = 0;
+    int32_t weight = 0;
+    mm_round_route_t *route = state->hops.routes;
+    for (uint16_t left = MM_ROUND_ROUTES; left != 0 && route->anchor != 0; left--, route++) {
+        /* A path that was only lucky, or whose nodes have gone, must give way in time. */
+        route->cost =
+            mm_round_limit((int16_t)(route->cost + ((route->cost + 128) >> 8)), MM_ROUND_WORD_MAX);
+        if (is_anchor) {
+            int16_t log = mm_log2(mm_round_square_to(state, route->position));
+            mm_round_add(&total, mm_round_exp2(log >> 1));
+            mm_round_add(&weight, route->cost);
+        } else if (route->rate != 0) {
+            mm_round_add(&total, route->rate);
+            mm_round_add(&weight, 1);
+        }
+    }
+    if (is_anchor && weight != 0) {
+        int16_t log = (int16_t)(mm_log2((uint32_t)total) - mm_log2((uint32_t)weight));
+        state->hops.rate = mm_round_clamp((int16_t)(log / 2 + RATE_BIAS), 1, MM_ROUND_WORD_MAX);
+    } else {
+        state->hops.rate = mm_round_over(total, weight, 0);
+    }
+}
+
+uint8_t *mm_round_offer_route(mm_estimator_t *estimator, uint8_t *bytes)
+{
+    mm_round_state_t *state = estimator->state;
+    mm_round_hops_t *hops = &state->hops;
+    hops->offer++;
+    if (hops->offer >= 2 * MM_ROUND_ROUTES || hops->routes[hops->offer >> 1].anchor == 0) {
+        hops->offer = 0;
+    }
+    mm_round_route_t offer = hops->routes[hops->offer >> 1];
+    if ((state->flags & MM_ROUND_ANCHOR) == 0) {
+        hops->offer |= 1U;
+    } else if ((hops->offer & 1U) == 0) { /* every other time, an anchor offers itself */
+        offer.anchor = estimator->settings->id;
+        offer.cost = 0;
+        offer.rate = hops->rate;
+        mm_copy(offer.position, state->words + MM_ROUND_POSITION, sizeof offer.position);
+    }
+    mm_copy(bytes, &offer, sizeof offer);
+    return bytes + sizeof offer;
+}
+
+MM_OUT_OF_LINE int16_t mm_round_route_log(const mm_round_state_t *state,
+                                          const mm_round_route_t *route)
+{
+    int16_t log = (int16_t)(mm_log2((uint16_t)route->cost) + 2 * (state->hops.rate - RATE_BIAS));
+    return mm_round_clamp(log, 0, MM_ROUND_WORD_MAX - 2 * MM_LOG2_ONE);
+}
