@@ -59,7 +59,6 @@ def compile_library(path: Path, sources: Sequence[str], flags: Sequence[str] = (
         command = [
             *_compiler(),
             *_FLAGS,
-            *_TEMPORARY,
             *(f"-I{FIRMWARE / include}" for include in INCLUDES),
             *map(str, source_files(sources)),
             *flags,
@@ -72,13 +71,6 @@ def compile_library(path: Path, sources: Sequence[str], flags: Sequence[str] = (
                 draft.replace(path)
                 return
     raise MotemapError(f"the C compiler could not build {path.name}:\n{result.stderr.strip()}")
-
-
-_TEMPORARY = [
-    f"-DMM_WITH_{name.upper()}=0"
-    for name in ("round", "paper")
-    if not any((FIRMWARE / "core" / name).glob("*.c"))
-]
 
 
 def _compiler() -> list[str]:

@@ -36,7 +36,8 @@ class Conductor:
     ) -> None:
         self.plan = plan
         self.patience = patience or Patience()
-        self.nodes = [Dialogue(name, board) for name in plan.names]
+        jobs = [phase.job for phase in plan.phases]
+        self.nodes = [Dialogue(name, board, jobs) for name in plan.names]
         self.warnings: list[str] = []  # worth telling, but they do not spoil the run
         self.finished = False
         self._problems: list[str] = []

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from motemap.nodes import protocol
 from motemap.nodes.protocol import Identity, Line, Mode, Summary
@@ -18,7 +18,7 @@ _SET_UPS_MAX = 12  # in one phase; a node that needs more is in a restart loop
 
 
 class Dialogue:
-    def __init__(self, name: str, board: str | None) -> None:
+    def __init__(self, name: str, board: str | None, jobs: Sequence[str]) -> None:
         self.name = name
         self.identity: Identity | None = None
         self.summary: Summary | None = None
@@ -27,6 +27,7 @@ class Dialogue:
         self.restarts = 0
         self.clock_rate: float | None = None  # its seconds per second of the host's
         self._board = board
+        self._jobs = jobs
         self._failed = False
         self._silent = False
         self._settings: Mapping[str, int] = {}
@@ -199,7 +200,6 @@ class Dialogue:
         self._set_up()
 
     def _flaw(self, identity: Identity) -> str | None:
-        job = self._settings["job"]
         if identity.protocol != protocol.PROTOCOL_VERSION:
             return f"its firmware speaks protocol {identity.protocol}; flash this release's"
         if self._board and identity.board != self._board:
@@ -208,8 +208,9 @@ class Dialogue:
             return "self-test: its crystal or PLL did not start"
         if identity.faults & protocol.FAULT_RADIO:
             return f"self-test: its radio did not answer (part number 0x{identity.radio:X})"
-        if not identity.jobs >> job & 1:
-            return f"its firmware lacks the {protocol.JOBS[job]} schedule; build it with that one"
+        for job in self._jobs:
+            if not identity.jobs >> protocol.JOBS.index(job) & 1:
+                return f"its firmware lacks the {job} schedule; build it with that one"
         return None
 
     def _read_summary(self, summary: Summary, now: float) -> None:
@@ -232,6 +233,3 @@ class Dialogue:
             self._stop_owed = True
         elif cause == "value":
             self.fail(f"its firmware refused the settings {detail}")
-        elif cause == "job":
-            job = protocol.JOBS[self._settings["job"]]
-            self.fail(f"its firmware lacks the {job} schedule; build it with that one")
