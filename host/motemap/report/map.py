@@ -68,6 +68,10 @@ def draw_maps(
 ) -> None:
     """Write a PNG with the plan of each map under its caption, all to one scale."""
     low, high = _limits(truth, *maps.values())
+    if np.isfinite(truth.positions[:, 0]).all():  # one wild map must not shrink all the others
+        site_low, site_high = _limits(truth)
+        margin = 0.15 * np.max(site_high - site_low)
+        low, high = np.maximum(low, site_low - margin), np.minimum(high, site_high + margin)
     wide, tall = _view_size(low, high, PLAN, 3.2, 3.8)
     across = min(len(maps), MOST_PANELS_ACROSS)
     down = -(-len(maps) // across)

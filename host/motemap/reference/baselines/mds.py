@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.csgraph import shortest_path
 
+from motemap.reference.align import fit_alignment, onto_anchors
 from motemap.reference.baselines.problem import Array, History, Problem
 
 OJA_STEP = 0.5  # at first, over N times the mean squared distance
@@ -41,7 +42,7 @@ def mds_map(problem: Problem) -> Array:
         points *= np.median(ranges[heard]) / np.median(distances[heard])
     relative = np.full_like(problem.anchors, np.nan)
     relative[problem.connected] = points
-    return _onto_anchors(problem, relative, affine=True)
+    return problem.finish(onto_anchors(relative, problem.anchors))
 
 
 def oja(
@@ -67,7 +68,7 @@ def oja(
         vectors = np.clip(vectors, -OJA_CLIP, OJA_CLIP)
         values += 3 / (n + 2) * (rayleigh.diagonal() - values)
         if n in kept:
-            maps.append(_onto_anchors(problem, vectors * np.sqrt(np.abs(values)), affine=False))
+            maps.append(_similar_to_anchors(problem, vectors * np.sqrt(np.abs(values))))
     return History(kept, kept * nodes, np.array(maps))
 
 
@@ -89,15 +90,8 @@ def _centred(squares: Array) -> Array:
     return np.asarray((columns.mean(axis=1, keepdims=True) - columns) / 2)
 
 
-def _onto_anchors(problem: Problem, relative: Array, *, affine: bool) -> Array:
+def _similar_to_anchors(problem: Problem, relative: Array) -> Array:
+    """One wild range can take over an axis of Oja's map, and an affine fit would magnify it."""
     usable = problem.is_anchor & problem.connected
-    if usable.any():
-        source, target = relative[usable], problem.anchors[usable]
-        centre, goal = source.mean(axis=0), target.mean(axis=0)
-        if affine and len(source) > problem.dims + 1:
-            matrix = np.linalg.lstsq(source - centre, target - goal, rcond=None)[0]
-        else:
-            left, spread, right = np.linalg.svd((source - centre).T @ (target - goal))
-            matrix = left @ right * spread.sum() / np.sum((source - centre) ** 2)
-        relative = (relative - centre) @ matrix + goal
-    return problem.finish(relative)
+    alignment = fit_alignment(relative[usable], problem.anchors[usable], least_roundness=np.inf)
+    return problem.finish(alignment(relative) if alignment else relative)
