@@ -1,0 +1,74 @@
+"""A localization's maps, round by round."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from motemap.data.links import pair_means
+from motemap.nodes import protocol
+from motemap.nodes.plan import round_seconds
+from motemap.nodes.results import Estimates, Localization, cost_of
+from motemap.reference.scoring import onto_truth
+from motemap.reference.uncertainty import expected_errors
+from motemap.report.content import Floats, Timeline
+from motemap.workflows.runs import Run
+
+MOST_FRAMES = 600
+MOST_POSITIONS = 120_000  # over all frames; each adds about 25 bytes to the page
+HELD_ROUNDS = 3  # an estimate stays on show this long, so that a lost line does not make it blink
+
+
+def timeline_of(run: Run, located: Localization) -> Timeline:
+    """Evenly chosen rounds of those logged, and then the final map."""
+    history, final, dims = located.history(), located.final, located.dims
+    earlier = np.flatnonzero(history.rounds + 1 < located.rounds)
+    frames = min(MOST_FRAMES, MOST_POSITIONS // len(run.nodes))
+    kept = earlier[:: math.ceil(len(earlier) / frames) or 1]
+    positions, errors = _held(history.estimates, history.rounds, kept, located)
+
+    truth = run.true_positions(np.append(history.time[kept], math.inf))
+    estimates = [
+        onto_truth(found, replace(run.nodes, positions=true), dims)
+        for found, true in zip([*positions, final.positions], truth, strict=True)
+    ]
+    rounds = np.append(history.rounds[kept] + 1, located.rounds)
+    packets = np.append(history.packets[kept], cost_of(located.run.sessions).packets)
+    timeline = Timeline(
+        rounds=rounds,
+        seconds=rounds * round_seconds(located.run.settings),
+        packets=packets.round().astype(np.int64),
+        estimates=np.array(estimates),
+        expected=np.array([*errors, final.errors]),
+        truth=truth[..., :dims],
+        tracking=bool(located.run.settings.get("track")),
+    )
+    # Links averaged while nodes moved say nothing of one moment, but the nodes' own errors do.
+    return timeline if timeline.tracking else _with_hindsight(timeline, run)
+
+
+def _with_hindsight(timeline: Timeline, run: Run) -> Timeline:
+    """Expect of each map the final one's error, and the way that it still had to go."""
+    final = timeline.estimates[-1]
+    errors = expected_errors(final, pair_means(run.dataset.readings).matrix(len(final)))
+    to_go = np.linalg.norm(timeline.estimates - final, axis=2)
+    return replace(timeline, expected=np.hypot(errors, to_go))
+
+
+def _held(
+    estimates: Estimates, rounds: NDArray[np.int64], kept: NDArray[np.intp], located: Localization
+) -> tuple[Floats, Floats]:
+    """Each node's latest position and error in the rounds `kept`, if in the run's own frame."""
+    usable = estimates.flags & protocol.PLACED != 0
+    if located.run.settings["anchors"]:
+        usable &= estimates.flags & protocol.RELATIVE == 0
+    latest = np.maximum.accumulate(usable * np.arange(len(rounds))[:, None], axis=0)[kept]
+    nodes = np.arange(usable.shape[1])
+    fresh = usable[latest, nodes] & (rounds[kept, None] - rounds[latest] <= HELD_ROUNDS)
+    return (
+        np.where(fresh[..., None], estimates.positions[latest, nodes], np.nan),
+        np.where(fresh, estimates.errors[latest, nodes], np.nan),
+    )
