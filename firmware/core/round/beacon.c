@@ -137,7 +137,7 @@ uint16_t mm_round_write(mm_estimator_t *estimator, uint8_t body[MM_BODY_MAX])
 {
     const mm_round_state_t *state = estimator->state;
     uint16_t occasions = occasions_of(state->stage, state->flags, estimator->settings->dims);
-    uint8_t *bytes = put_word(body, (uint16_t)(state->stage | state->flags << 8));
+    uint8_t *bytes = put_word(body, (uint16_t)(state->stage | (state->flags & FLAGS) << 8));
     for (uint16_t index = 0; index < MM_ROUND_WORDS; index++) {
         if ((carried[index] & occasions) != 0) {
             bytes = put_word(bytes, (uint16_t)state->words[index]);

@@ -30,7 +30,7 @@ static void skip_link(mm_round_scratch_t *turn, const mm_round_entry_t *entry, i
 static void add_to_descent(mm_round_scratch_t *turn, const mm_round_route_t *route, int16_t log)
 {
     const mm_round_state_t *state = turn->state;
-    int32_t *sum = turn->work.scan.sums;
+    mm_round_sum_t *sum = turn->work.scan.sums;
     int16_t weight = mm_round_over(turn->most, route->cost, 11);
     int16_t height = state->hops.height;
     int16_t stretch = 0; /* the route's length over the distance, Q10 */
@@ -45,27 +45,27 @@ static void add_to_descent(mm_round_scratch_t *turn, const mm_round_route_t *rou
     for (uint16_t axis = 0; axis < 3; axis++, sum++) {
         int16_t anchor = route->position[axis];
         int16_t offset = (int16_t)(state->words[MM_ROUND_POSITION + axis] - anchor);
-        *sum = mm_mac16(*sum, weight, (int16_t)(anchor + mm_round_times(offset, stretch, 10)));
+        mm_round_add_product(sum, weight, (int16_t)(anchor + mm_round_times(offset, stretch, 10)));
     }
-    sum[0] = mm_mac16(sum[0], weight, height);
+    mm_round_add_product(sum, weight, height);
     mm_round_add(sum + 1, weight);
 }
 
 static bool finish_descent(mm_round_scratch_t *turn)
 {
     mm_round_state_t *state = turn->state;
-    const int32_t *sums = turn->work.scan.sums;
-    if (sums[WEIGHT] == 0) {
+    int32_t weight = mm_round_sum(turn, WEIGHT);
+    if (weight == 0) {
         return false;
     }
     for (uint16_t axis = 0; axis < turn->dims; axis++) {
-        mm_round_move(turn, axis, mm_round_over(sums[axis], sums[WEIGHT], 0));
+        mm_round_move(turn, axis, mm_round_over(mm_round_sum(turn, axis), weight, 8));
     }
-    int16_t height = mm_round_over(sums[HEIGHT], sums[WEIGHT], 0);
+    int16_t height = mm_round_over(mm_round_sum(turn, HEIGHT), weight, 8);
     if (turn->heat == 0) {
         state->hops.height = (int16_t)(mm_round_times(height, MM_HOPS_SINK, 14) | 1);
     }
-    if (turn->ending) {
+    if (turn->rounds_left != 0) /* doMDS's rounds are over */ {
         state->flags |= MM_ROUND_PLACED;
     }
     return false;

@@ -6,14 +6,13 @@
 
 #define WEAKEST (-127 * 256)
 
-/* The first entry whose id is not below `id`. Id 0 sorts last, as it marks the entries that a
- * replay has yet to restore. */
+/* The first entry whose id is not below `id`. */
 static uint16_t search(const mm_round_entry_t *table, uint16_t count, uint16_t id)
 {
     uint16_t first = 0;
     while (first < count) {
         uint16_t middle = (uint16_t)(first + count) >> 1;
-        if ((uint16_t)(table[middle].id - 1U) < (uint16_t)(id - 1U)) {
+        if (table[middle].id < id) {
             first = (uint16_t)(middle + 1U);
         } else {
             count = middle;

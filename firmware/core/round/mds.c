@@ -24,8 +24,8 @@ static void prepare(mm_round_scratch_t *turn)
 
 static void add_node(mm_round_scratch_t *turn, const int16_t *words, int16_t loss)
 {
-    int32_t *sums = turn->work.scan.sums;
-    int32_t *eigen = sums + EIGEN;
+    mm_round_sum_t *sums = turn->work.scan.sums;
+    mm_round_sum_t *eigen = sums + EIGEN;
     int16_t excess = (int16_t)(words[MM_ROUND_LOSS] - loss);
     mm_round_add(sums + LOSS, words[MM_ROUND_LOSS]);
     for (uint16_t axis = 0; axis < turn->dims; axis++) {
@@ -68,17 +68,17 @@ static void draw_row(mm_round_scratch_t *turn)
 static void update_row(mm_round_scratch_t *turn)
 {
     int16_t *words = turn->state->words;
-    const int32_t *sums = turn->work.scan.sums;
-    const int32_t *eigen = sums + EIGEN;
+    uint16_t eigen = EIGEN;
     const int16_t before[3] = {words[0], words[1], words[2]};
-    int16_t delta = mm_round_mean(turn, sums[LOSS], 0);
+    int16_t delta = mm_round_mean(turn, LOSS, 0);
     int16_t excess = mm_round_limit((int16_t)(words[MM_ROUND_LOSS] - delta), MM_ROUND_WORD_MAX);
     for (uint16_t axis = 0; axis < turn->dims; axis++) {
-        int32_t twice = mm_add32(sums[PULL + axis], mm_mul32(sums[ROW + axis], excess, 8));
-        int16_t product = mm_round_over(twice, sums[LOSS], 7);
+        int32_t twice = mm_add32(mm_round_sum(turn, PULL + axis),
+                                 mm_mul32(mm_round_sum(turn, ROW + axis), excess, 8));
+        int16_t product = mm_round_over(twice, mm_round_sum(turn, LOSS), 7);
         int32_t change = product;
         for (uint16_t other = 0; other <= axis; other++) {
-            int16_t lambda = mm_round_mean(turn, *eigen++, 2); /* Q14 */
+            int16_t lambda = mm_round_mean(turn, eigen++, 2); /* Q14 */
             change = mm_minus(change, mm_round_times(before[other], lambda, 14));
             turn->state->lambda[axis] = lambda;
         }
@@ -91,7 +91,6 @@ static void update_row(mm_round_scratch_t *turn)
 static bool finish(mm_round_scratch_t *turn)
 {
     mm_round_state_t *state = turn->state;
-    const int32_t *sums = turn->work.scan.sums;
     if (turn->piece != 0) {
         update_row(turn);
         return false;
@@ -101,7 +100,8 @@ static bool finish(mm_round_scratch_t *turn)
         return false;
     }
     state->words[MM_ROUND_MEAN_LEVEL] = turn->most;
-    state->words[MM_ROUND_LOSS] = mm_round_over(sums[OWN_LOSS], mm_plus(sums[MEASURED], 1), 0);
+    state->words[MM_ROUND_LOSS] =
+        mm_round_over(mm_round_sum(turn, OWN_LOSS), mm_plus(mm_round_sum(turn, MEASURED), 1), 0);
     if (state->turns < TURNS_TO_JOIN) {
         return false;
     }

@@ -46,108 +46,67 @@ static void fit_line(const mm_round_scratch_t *turn, mm_round_model_t *model)
     model->per_db = (int16_t)mm_div(1, model->slope, 27);
 }
 
-/* Evenly spread nodes lie on average a quarter of their box's side from its middle. */
+/* Evenly spread nodes lie on average a quarter of their box's side from its middle. Unfolding
+ * shrinks a map for a while, so the spread is let fall only slowly. */
 static int16_t enclosure_of(const mm_round_scratch_t *turn)
 {
     const int16_t *offsets = turn->average + MM_ROUND_POSITION;
     const mm_settings_t *settings = turn->settings;
-    int32_t spread = mm_plus(offsets[0] + offsets[1], offsets[2]);
     uint16_t halves =
         (uint16_t)(settings->round.half_x + settings->round.half_y + settings->round.half_z);
-    int16_t overflow = mm_round_over(spread, halves, 13); /* twice the ratio, Q12 */
     if (halves == 0 || mm_round_is_sparse(turn->state)) {
+
         return 0;
     }
-    int16_t room = mm_round_clamp((int16_t)(MM_TUNE_OVERFLOW - overflow), 0, MM_ROUND_WORD_MAX);
-    return mm_round_times(room, MM_TUNE_ENCLOSURE, 10);
+    int16_t now = mm_round_over(mm_plus(offsets[0] + offsets[1], offsets[2]), halves, 13);
+    int16_t fall = (int16_t)(MM_TUNE_OVERFLOW_FALL / settings->round.anneal + 1U);
+    int16_t overflow =
+        mm_round_clamp((int16_t)(turn->state->overflow - fall), now, MM_ROUND_WORD_MAX);
+    turn->state->overflow = overflow;
+    return (int16_t)(mm_round_clamp((int16_t)(MM_TUNE_OVERFLOW - overflow), 0, 4095) * 4);
 }
 
 /* h falls geometrically to a floor that grows with the ranges' errors. */
 static int16_t smoothing_of(const mm_round_scratch_t *turn, const mm_round_model_t *model)
 {
     int16_t per_blur = (int16_t)(MM_TUNE_SMOOTHING_BLUR +
-                                 mm_round_times(model->structure, MM_TUNE_SMOOTHING_STRUCTURE, 14));
-    int16_t least = (int16_t)(MM_TUNE_SMOOTHING_LEAST + mm_round_times(model->blur, per_blur, 14));
+                                 mm_round_share(model->structure, MM_TUNE_SMOOTHING_STRUCTURE));
+    int16_t least = (int16_t)(MM_TUNE_SMOOTHING_LEAST + mm_round_share(model->blur, per_blur));
     int16_t log = (int16_t)(mm_log2((uint16_t)least) - 14 * MM_LOG2_ONE);
-    log += mm_round_times((int16_t)(MM_TUNE_SMOOTHING_LOG - log), turn->heat, 14);
-    return mm_round_clamp(mm_round_exp2((int16_t)(model->log / 2 + log)), 1, MM_ROUND_WORD_MAX);
+    log += mm_round_share((int16_t)(MM_TUNE_SMOOTHING_LOG - log), turn->heat);
+    return mm_round_clamp(mm_round_exp2((int16_t)((model->log >> 1) + log)), 1, MM_ROUND_WORD_MAX);
 }
 
 void mm_round_fit_model(mm_round_scratch_t *turn)
 {
     mm_round_model_t *model = &turn->work.scan.model;
     fit_line(turn, model);
-    model->deviation =
-        mm_round_root(mm_round_clamp(turn->average[MM_ROUND_VARIANCE], 1, MM_ROUND_WORD_MAX), 10);
+    int16_t variance = mm_round_clamp(turn->average[MM_ROUND_VARIANCE], 1, MM_ROUND_WORD_MAX);
+    model->deviation = mm_round_root(variance, 10);
+    model->clip = (int16_t)(model->deviation * MM_TUNE_CLIP);
     /* A range errs by the factor exp(r ln 2 / (2 slope)). */
-    model->blur =
-        mm_round_times(mm_round_times(model->deviation, model->per_db, 11), MM_ROUND_HALF_LN2, 13);
+    model->blur = mm_round_times(model->deviation, mm_mul_q15(model->per_db, MM_ROUND_HALF_LN2), 9);
     int16_t excess = (int16_t)(turn->average[MM_ROUND_PATTERN_POWER] - MM_TUNE_STRUCTURE_FROM);
     model->structure = (int16_t)(mm_round_clamp(excess, 0, 1023) * 16);
     model->enclosure = enclosure_of(turn);
-    model->scale = mm_round_exp2(model->log / 2);
+    model->scale = mm_round_exp2(model->log >> 1);
     model->smoothing = model->log == 0 ? FIRST_SMOOTHING : smoothing_of(turn, model);
 }
 
 void mm_round_summarise(mm_round_scratch_t *turn)
 {
     const mm_round_model_t *model = &turn->work.scan.model;
-    const int32_t *sums = turn->work.scan.sums;
     int16_t *words = turn->state->words;
     mm_round_count_terms(turn, turn->links);
     words[MM_ROUND_MEAN_LOG] =
-        mm_round_word(model->log / 2 + mm_round_mean(turn, sums[MM_ROUND_SUM_LOG], 1));
+        mm_round_word(model->log / 2 + mm_round_mean(turn, MM_ROUND_SUM_LOG, 1));
     words[MM_ROUND_MEAN_LEVEL] =
-        mm_round_word(model->level + mm_round_mean(turn, sums[MM_ROUND_SUM_LEVEL], 0));
+        mm_round_word(model->level + mm_round_mean(turn, MM_ROUND_SUM_LEVEL, 0));
     if (model->log != 0) { /* or there is no mean to take moments about */
-        words[MM_ROUND_LOG_VARIANCE] = mm_round_mean(turn, sums[MM_ROUND_SUM_LOG_SQUARE], 3);
-        words[MM_ROUND_COVARIANCE] = mm_round_mean(turn, sums[MM_ROUND_SUM_LOG_LEVEL], 1);
-        words[MM_ROUND_VARIANCE] = mm_round_mean(turn, sums[MM_ROUND_SUM_SQUARE], 2);
+        words[MM_ROUND_LOG_VARIANCE] = mm_round_mean(turn, MM_ROUND_SUM_LOG_SQUARE, 3);
+        words[MM_ROUND_COVARIANCE] = mm_round_mean(turn, MM_ROUND_SUM_LOG_LEVEL, 1);
     }
-}
-
-/* Moves a word towards `raw`, shrunk to `prior`. `variance` is the prior's over one link's, in Q14,
- * and `links` is how many links' worth `raw` rests on. Returns links (raw / deviation)^2 in Q10,
- * for a word in Q10. */
-MM_OUT_OF_LINE static int32_t learn(const mm_round_scratch_t *turn, int16_t *word, int16_t residual,
-                                    int16_t prior, int16_t variance)
-{
-    int16_t links = (int16_t)turn->links;
-    int16_t raw = mm_round_word(*word + residual);
-    int32_t evidence = mm_mul16(links, variance);
-    int16_t trust = mm_round_over(evidence, mm_plus(evidence, MM_ROUND_ONE), 14);
-    int16_t target = (int16_t)(prior + mm_round_times((int16_t)(raw - prior), trust, 14));
-    *word += mm_round_times((int16_t)(target - *word), MM_TUNE_LEARNING, 14);
-    int16_t score = mm_round_over(raw, turn->work.scan.model.deviation, 8);
-    return mm_mul32(mm_mul16(score, score), links, 10);
-}
-
-void mm_round_learn_antenna(mm_round_scratch_t *turn)
-{
-    const mm_round_model_t *model = &turn->work.scan.model;
-    const int32_t *sums = turn->work.scan.sums;
-    int16_t *words = turn->state->words;
-
-    int16_t excess = (int16_t)(turn->average[MM_ROUND_GAIN_POWER] - MM_TUNE_GAIN_FROM);
-    int16_t variance =
-        mm_round_times(mm_round_clamp(excess, 0, MM_TUNE_GAIN_MOST), MM_TUNE_GAIN_PER_POWER, 10);
-    variance = mm_round_times((int16_t)(variance + MM_TUNE_GAIN_LEAST),
-                              (int16_t)(MM_TUNE_GAIN_OPEN + model->enclosure / 2), 13);
-    int16_t residual = mm_round_mean(turn, sums[MM_ROUND_SUM_RESIDUAL], -1);
-    int32_t power = learn(turn, words + MM_ROUND_GAIN, residual, 0, variance);
-    words[MM_ROUND_GAIN_POWER] = mm_round_word(mm_shift(power, -2));
-
-    /* Nodes that are mounted alike share much of their pattern, so the prior is the average. */
-    variance = (int16_t)(MM_TUNE_PATTERN_LEAST +
-                         mm_round_times(model->structure, MM_TUNE_PATTERN_STRUCTURE, 14));
-    variance = mm_round_times(variance, model->enclosure, 14);
-    power = 0;
-    for (uint16_t k = 0; k < 2; k++) {
-        residual = mm_round_mean(turn, sums[MM_ROUND_SUM_HARMONIC + k], 1);
-        int16_t prior =
-            mm_round_times(turn->average[MM_ROUND_PATTERN + k], MM_TUNE_PATTERN_SHARED, 14);
-        power =
-            mm_add32(power, learn(turn, words + MM_ROUND_PATTERN + k, residual, prior, variance));
+    if (model->slope != 0) {
+        words[MM_ROUND_VARIANCE] = mm_round_mean(turn, MM_ROUND_SUM_SQUARE, 2);
     }
-    words[MM_ROUND_PATTERN_POWER] = mm_round_word(mm_shift(power, 2));
 }

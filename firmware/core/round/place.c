@@ -93,7 +93,7 @@ static bool finish_seed(mm_round_scratch_t *turn)
     if (turn->links != 0 && turn->state->turns >= TURNS_TO_SEED) {
         int16_t centre[3];
         for (uint16_t axis = 0; axis < turn->dims; axis++) {
-            centre[axis] = mm_round_over(turn->work.scan.sums[axis], turn->links, 0);
+            centre[axis] = mm_round_over(mm_round_sum(turn, axis), turn->links, 0);
         }
         settle(turn, centre);
     }

@@ -4,12 +4,13 @@
 #include "round/beacon.h"
 #include "round/hops.h"
 #include "round/links.h"
+#include "round/model.h"
 #include "round/sample.h"
 #include "round/tuning.h"
 
 #include <stddef.h>
 
-#define VISITS_PER_STEP 4
+#define VISITS_PER_STEP 5
 #define UNPREPARED UINT16_MAX
 
 MM_STATIC_ASSERT(round_state_fits, sizeof(mm_round_state_t) <= MM_STATE_MAX);
@@ -17,13 +18,8 @@ MM_STATIC_ASSERT(round_entry_fits, sizeof(mm_round_entry_t) <= MM_ENTRY_MAX);
 
 static void start(mm_estimator_t *estimator)
 {
-    const mm_settings_t *settings = estimator->settings;
-    mm_round_state_t *state = estimator->state;
-    if (settings->anchor != 0) {
-        state->flags = MM_ROUND_ANCHOR;
-        state->words[MM_ROUND_POSITION] = settings->x;
-        state->words[MM_ROUND_POSITION + 1] = settings->y;
-        state->words[MM_ROUND_POSITION + 2] = settings->dims == 3 ? settings->z : 0;
+    if (estimator->settings->anchor != 0) {
+        mm_round_drop_anchor(estimator->state, estimator->settings);
     }
 }
 
@@ -36,9 +32,12 @@ MM_OUT_OF_LINE static void add_to_totals(mm_round_state_t *state, const int16_t 
         return;
     }
     int32_t *total = state->totals;
-    for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_WORDS; index++) {
-        int16_t word = words[index];
-        mm_round_add(total++, index < MM_ROUND_PRODUCT && word < 0 ? (int16_t)-word : word);
+    const int16_t *word = words + MM_ROUND_POSITION;
+    for (; word != words + MM_ROUND_PRODUCT; word++, total++) {
+        *total = mm_plus(*total, (uint16_t)(*word < 0 ? -*word : *word));
+    }
+    for (; word != words + MM_ROUND_WORDS; word++, total++) {
+        *total = mm_plus(*total, *word);
     }
     state->beacons++;
 }
@@ -83,8 +82,10 @@ static void take_averages(mm_round_scratch_t *turn)
     mm_round_count_terms(turn, state->beacons);
     int32_t *total = state->totals;
     for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_WORDS; index++, total++) {
-        turn->average[index] = mm_round_mean(turn, *total, 0);
-        *total = 0;
+        if (*total != 0) {
+            turn->average[index] = mm_round_word(mm_mul32(*total, turn->share, 22));
+            *total = 0;
+        }
     }
     state->beacons = 0;
 }
@@ -106,8 +107,7 @@ static void choose_refinement(mm_round_scratch_t *turn, uint32_t round)
     /* Over many hops, unfolding and self-calibration would inflate the map together. */
     bool unfolds = turn->heat > MM_TUNE_UNFOLD_HEAT && !mm_round_is_sparse(state);
     state->stage = unfolds ? MM_ROUND_UNFOLD : MM_ROUND_MLE;
-    turn->ending =
-        mm_round_word(mm_minus((int32_t)turn->settings->rounds, (int32_t)round)) <= MM_TUNE_ENDING;
+    turn->rounds_left = mm_round_word(mm_minus((int32_t)turn->settings->rounds, (int32_t)round));
     turn->task = &mm_round_refine;
 }
 
@@ -119,7 +119,8 @@ static void choose_placement(mm_round_scratch_t *turn)
         state->flags |= MM_ROUND_PLACED;
     } else if (mm_round_is_sparse(state) && state->hops.height != 0) {
         turn->task = &mm_round_descend;
-        turn->ending = true;
+        turn->rounds_left = 1;
+
     } else {
         turn->task = (state->flags & MM_ROUND_HAS_ROW) != 0 ? &mm_round_align : &mm_round_seed;
     }
@@ -161,14 +162,17 @@ static void begin(mm_estimator_t *estimator, uint32_t round, uint16_t number)
 static void visit_some(const mm_estimator_t *estimator, mm_round_scratch_t *turn)
 {
     mm_round_entry_t *entry = (mm_round_entry_t *)estimator->table + turn->next;
-    for (uint16_t left = VISITS_PER_STEP; left != 0 && turn->next < estimator->count; left--) {
+    uint16_t left = (uint16_t)(estimator->count - turn->next);
+    if (left > VISITS_PER_STEP) {
+        left = VISITS_PER_STEP;
+    }
+    turn->next = (uint16_t)(turn->next + left);
+    for (; left != 0; left--, entry++) {
         uint16_t silence = entry->silence;
         if (silence < MM_TUNE_SILENCE_MOST) {
             entry->silence = (uint8_t)(silence + 1U);
             turn->task->visit(turn, entry, mm_round_level(entry));
         }
-        entry++;
-        turn->next++;
     }
 }
 

@@ -5,6 +5,7 @@
 
 #include "math/align.h"
 #include "round/hops_state.h"
+#include "round/sum.h"
 #include "schedule.h"
 
 enum { MM_ROUND_IDLE, MM_ROUND_MDS, MM_ROUND_PLACE, MM_ROUND_UNFOLD, MM_ROUND_MLE };
@@ -16,8 +17,10 @@ enum { MM_ROUND_IDLE, MM_ROUND_MDS, MM_ROUND_PLACE, MM_ROUND_UNFOLD, MM_ROUND_ML
 #define MM_ROUND_SETTLING 0x08U /* it is not to be relied on yet */
 #define MM_ROUND_REMOTE 0x10U   /* much of the network is out of its range */
 #define MM_ROUND_SPARSE 0x40U   /* so it is for many of its neighbours; a route follows the words */
+/* Never sent. In the state: this anchor was doubted and found true, so it is not tried again. */
+#define MM_ROUND_CLEARED 0x100U
 /* In a table entry only: the row is the last one that the neighbour sent. */
-#define MM_ROUND_KEPT_ROW 0x80U
+#define MM_ROUND_KEPT_ROW 0x200U
 
 /* Every word lies within this either way, so the sum or difference of two fits 16 bits. */
 #define MM_ROUND_WORD_MAX 16383
@@ -70,8 +73,8 @@ typedef struct {
     uint16_t flags;
     uint16_t suspicions; /* MM_SUSPECT_* */
     uint16_t turns;      /* taken with a neighbour in the table, up to 255 */
-    uint16_t spare;
-    uint16_t cursor; /* the entry whose link is reported next */
+    int16_t overflow;    /* the nodes' spread over the anchors', with a memory; Q12 */
+    uint16_t cursor;     /* the entry whose link is reported next */
     mm_round_hops_t hops;
 } mm_round_state_t;
 
@@ -86,10 +89,12 @@ typedef struct {
     int16_t structure; /* how far a node's errors depend on the bearing, Q14, 0 to 1 */
     int16_t enclosure; /* how far the anchors are seen to surround the nodes, Q14, 0 to 1 */
     int16_t scale;     /* a typical link's length, in `unit` */
+
+    int16_t clip;      /* the most that r counts for; dB, Q8 */
     int16_t smoothing; /* h, in `unit`, at least 1 */
 } mm_round_model_t;
 
-#define MM_ROUND_SUMS 17
+#define MM_ROUND_SUMS 15
 
 typedef struct mm_round_task mm_round_task_t;
 
@@ -98,7 +103,8 @@ typedef struct {
     const mm_settings_t *settings;
     mm_round_state_t *state;
     const mm_round_task_t *task;
-    int32_t share; /* 1 / the terms of a mean, Q22 */
+    int32_t damping; /* added to the diagonal of the Hessian, Q18 */
+    int32_t share;   /* 1 / the terms of a mean, Q22 */
     uint16_t dims;
     uint16_t next;                   /* entry to visit */
     uint16_t route;                  /* pieces of the work on routes that are done */
@@ -108,11 +114,11 @@ typedef struct {
     uint16_t links;                  /* in the sums */
     int16_t heat;                    /* falls from 1 to 0 as the map anneals, Q14 */
     int16_t most;                    /* the largest of something over the table */
-    bool ending;                     /* the run is in its last rounds */
+    int16_t rounds_left;             /* with this one, up to a word's range */
     int16_t average[MM_ROUND_WORDS]; /* of the totals */
     union {
         struct {
-            int32_t sums[MM_ROUND_SUMS];
+            mm_round_sum_t sums[MM_ROUND_SUMS];
             mm_round_model_t model;
         } scan;
         mm_align_t align;

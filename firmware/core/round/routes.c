@@ -92,11 +92,11 @@ void mm_round_update_rate(mm_round_scratch_t *turn)
             mm_round_limit((int16_t)(route->cost + ((route->cost + 128) >> 8)), MM_ROUND_WORD_MAX);
         if (is_anchor) {
             int16_t log = mm_log2(mm_round_square_to(state, route->position));
-            mm_round_add(&total, mm_round_exp2(log >> 1));
-            mm_round_add(&weight, route->cost);
+            total = mm_plus(total, mm_round_exp2(log >> 1));
+            weight = mm_plus(weight, route->cost);
         } else if (route->rate != 0) {
-            mm_round_add(&total, route->rate);
-            mm_round_add(&weight, 1);
+            total = mm_plus(total, route->rate);
+            weight = mm_plus(weight, 1);
         }
     }
     if (is_anchor && weight != 0) {

@@ -21,27 +21,38 @@ extern const mm_round_task_t mm_round_align;  /* from the node's row to its posi
 extern const mm_round_task_t mm_round_seed;   /* a first position without a row */
 extern const mm_round_task_t mm_round_refine; /* one step of unfolding or doMLE */
 
-/* The results of the next five are rounded, and limited to a word's range. */
+MM_INLINE int16_t mm_round_clamp(int16_t x, int16_t least, int16_t most)
+{
+    if (x < least) {
+        return least;
+    }
+    return x > most ? most : x;
+}
+
+/* Clamps to -most and most. */
+MM_INLINE int16_t mm_round_limit(int16_t x, int16_t most)
+{
+    return mm_round_clamp(x, (int16_t)-most, most);
+}
+
+/* One of the turn's sums, over 2^8. */
+int32_t mm_round_sum(const mm_round_scratch_t *turn, uint16_t index);
+void mm_round_count_terms(mm_round_scratch_t *turn, uint16_t terms);
+
+/* The results of the next six are rounded, and limited to a word's range. */
 int16_t mm_round_word(int32_t x);
 /* a b / 2^shift. */
 int16_t mm_round_times(int16_t a, int16_t b, int16_t shift);
+/* A word times a share from 0 to 1 in Q14; much the quicker. */
+int16_t mm_round_share(int16_t word, int16_t share);
 /* 2^shift a / b. */
 int16_t mm_round_over(int32_t a, int32_t b, int16_t shift);
 /* 2^x for x in Q10. */
 int16_t mm_round_exp2(int16_t x);
-/* sum / (terms 2^shift), after mm_round_count_terms(). */
-int16_t mm_round_mean(const mm_round_scratch_t *turn, int32_t sum, int16_t shift);
-void mm_round_count_terms(mm_round_scratch_t *turn, uint16_t terms);
+/* mm_round_sum() / (terms 2^shift), after mm_round_count_terms(). */
+int16_t mm_round_mean(const mm_round_scratch_t *turn, uint16_t index, int16_t shift);
 
 /* sqrt(x 2^shift); 0 for a negative x. The result must fit 15 bits. */
 int16_t mm_round_root(int16_t x, int16_t shift);
-int16_t mm_round_clamp(int16_t x, int16_t least, int16_t most);
-/* Clamps to -most and most. */
-int16_t mm_round_limit(int16_t x, int16_t most);
-
-/* The next two cannot overflow in MM_ROUND_TABLE_MAX calls. */
-void mm_round_add(int32_t *sum, int16_t x);
-/* Adds a b / 2^8. */
-void mm_round_add_product(int32_t *sum, int16_t a, int16_t b);
 
 #endif

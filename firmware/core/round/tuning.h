@@ -27,16 +27,16 @@
 
 /* The prior on positions. */
 #define MM_TUNE_OVERFLOW                                                                           \
-    MM_ROUND_Q(1.85, 12) /* the nodes' spread over the anchors' that ends it                       \
-                          */
-#define MM_TUNE_ENCLOSURE MM_ROUND_Q(1.0, 12)
+    MM_ROUND_Q(1.85, 12)            /* the nodes' spread over the anchors' that ends it            \
+                                     */
+#define MM_TUNE_OVERFLOW_FALL 2048U /* while the map anneals, Q12 */
 #define MM_TUNE_PRIOR_LEAST MM_ROUND_Q(0.4, 13)
 #define MM_TUNE_CENTRE_PULL MM_ROUND_Q(0.5, 8)
 #define MM_TUNE_WALL_PULL MM_ROUND_Q(20.0, 8)
 #define MM_TUNE_WALL MM_ROUND_Q(0.88, 14) /* of the anchors' box */
 
 /* Gains and patterns. Variances are the prior's over one link's. */
-#define MM_TUNE_LEARNING MM_ROUND_Q(0.6, 14)
+#define MM_TUNE_PATTERN_HEAT MM_ROUND_Q(0.3, 14) /* patterns are learnt below it */
 #define MM_TUNE_GAIN_FROM MM_ROUND_Q(1.5, 10)
 #define MM_TUNE_GAIN_MOST MM_ROUND_Q(5.0, 10)
 #define MM_TUNE_GAIN_PER_POWER MM_ROUND_Q(0.04, 14)
@@ -46,5 +46,15 @@
 #define MM_TUNE_PATTERN_LEAST MM_ROUND_Q(0.004, 14)
 #define MM_TUNE_PATTERN_STRUCTURE MM_ROUND_Q(0.015, 14)
 #define MM_TUNE_PATTERN_SHARED MM_ROUND_Q(0.98, 14)
+
+/* Errors and faults. */
+#define MM_TUNE_ERROR_STRUCTURE MM_ROUND_Q(0.99, 14)
+#define MM_TUNE_GAIN_OUTLIER MM_ROUND_Q(6.0, 9) /* dB; beyond it a gain is hardly shrunk */
+#define MM_TUNE_GAIN_SUSPECT MM_ROUND_Q(9.0, 9)
+#define MM_TUNE_IMBALANCE_SUSPECT MM_ROUND_Q(10.0, 8)
+#define MM_TUNE_AUDIT_HEAT MM_ROUND_Q(0.3, 14)
+#define MM_TUNE_AUDIT_ROUNDS 16 /* that a trial needs */
+#define MM_TUNE_STRAIN MM_ROUND_Q(12.0, 4)
+#define MM_TUNE_ERRORS_AWAY 3U
 
 #endif
