@@ -8,7 +8,7 @@ from pathlib import Path
 
 from elftools.elf.elffile import ELFFile
 
-from m3.support import zig
+from m3_boards.support import zig
 from motemap import native
 from motemap.paths import FIRMWARE
 

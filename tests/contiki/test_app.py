@@ -6,9 +6,24 @@ import shutil
 import pytest
 
 from contiki.support import ContikiNetwork, app_sources, compile_mote, msp430_sizes
-from m3.support import lines_of, medium_of, receptions, survey
+from m3_boards.support import (
+    RUN,
+    assert_replay_verifies,
+    lines_of,
+    medium_of,
+    receptions,
+    small_scene,
+    survey,
+)
 from motemap.nodes import protocol
+from motemap.nodes.conductor import Conductor
+from motemap.nodes.medium import Medium
+from motemap.nodes.options import Options
+from motemap.nodes.plan import plan_localization
+from motemap.nodes.player import PATIENCE, play
 from motemap.paths import FIRMWARE
+
+pytestmark = pytest.mark.xdist_group("contiki")
 
 RAM, CONTIKI_RAM, STACK = 10240, 4400, 700
 # Sources and headers of Contiki 2.5 and its WSN430 port that a file of ours might be named after.
@@ -72,3 +87,16 @@ def test_time_is_kept_through_many_turns_of_the_16_bit_counter(library, tmp_path
         network.write(0, protocol.command("info"))
         ticks.append(protocol.Identity.parse(lines_of(network.advance(0.1), "1", "I")[0]).ticks)
     assert ticks[1] - ticks[0] == pytest.approx(10 * 32768, abs=4)
+
+
+@pytest.mark.parametrize("schedule", ["round", "paper"])
+def test_a_network_loses_no_frame_and_replay_verifies_it(library, tmp_path, schedule):
+    if schedule == "paper":
+        library = compile_mote(tmp_path / "paper.so", schedule)
+    scene = small_scene()
+    options = Options(schedule=schedule, rounds=24, path_loss=scene.path_loss)
+    plan = plan_localization(scene.nodes, options, run=RUN, self_test=True)
+    conductor, medium = Conductor(plan, patience=PATIENCE), Medium(scene, loss=0)
+    log = b"".join(play(ContikiNetwork(medium, library, tmp_path), conductor))
+    assert_replay_verifies(log, conductor)
+    assert (medium.counts().missed, medium.counts().collided) == (0, 0)

@@ -4,7 +4,6 @@
 
 #include <stdint.h>
 
-/* NOLINTNEXTLINE(performance-no-int-to-ptr): registers lie at fixed addresses. */
 #define REGISTER(address) (*(volatile uint32_t *)(uintptr_t)(address))
 
 #define RCC_CR REGISTER(0x40021000U)

@@ -113,9 +113,9 @@ void mm_m3_power(mm_m3_network_t *network, int32_t index, bool on, int64_t delay
     node->powered = on;
 }
 
-void mm_m3_break(mm_m3_network_t *network, int32_t node, uint32_t defects)
+void mm_m3_break(mm_m3_network_t *network, int32_t index, uint32_t defects)
 {
-    network->nodes[node].defects = defects;
+    network->nodes[index].defects = defects;
 }
 
 void mm_m3_write(mm_m3_network_t *network, int32_t index, const uint8_t *bytes, int32_t length)

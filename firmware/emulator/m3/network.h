@@ -36,9 +36,9 @@ mm_m3_network_t *mm_m3_create(mm_medium_t *medium, const mm_m3_board_t *boards, 
 void mm_m3_destroy(mm_m3_network_t *network);
 
 /* Switches a node off, or on (from off, or through a reset) after `delay` ns. */
-void mm_m3_power(mm_m3_network_t *network, int32_t node, bool on, int64_t delay);
-void mm_m3_break(mm_m3_network_t *network, int32_t node, uint32_t defects);
-void mm_m3_write(mm_m3_network_t *network, int32_t node, const uint8_t *bytes, int32_t length);
+void mm_m3_power(mm_m3_network_t *network, int32_t index, bool on, int64_t delay);
+void mm_m3_break(mm_m3_network_t *network, int32_t index, uint32_t defects);
+void mm_m3_write(mm_m3_network_t *network, int32_t index, const uint8_t *bytes, int32_t length);
 
 /* Runs on to `until`, and returns -1, or the node that broke the rule in mm_m3_error(). */
 int32_t mm_m3_run(mm_m3_network_t *network, int64_t until);
@@ -47,6 +47,6 @@ const char *mm_m3_error(const mm_m3_network_t *network);
 /* The lines that the last run printed, each as `time;node;text` and a newline. */
 const char *mm_m3_output(const mm_m3_network_t *network, int64_t *length);
 
-void mm_m3_count(const mm_m3_network_t *network, int32_t node, mm_m3_counts_t *counts);
+void mm_m3_count(const mm_m3_network_t *network, int32_t index, mm_m3_counts_t *counts);
 
 #endif

@@ -18,14 +18,14 @@ struct process {
 
 /* As in Contiki, a process returns whenever it waits, and its local variables are lost. */
 #define PROCESS_THREAD(name, event, data)                                                          \
-    static void name##_thread(int *resume_at, process_event_t event, void *data)
+    static void name##_thread(int *resume_at, process_event_t event, void *(data))
 #define PROCESS_NAME(name) extern struct process name
 #define PROCESS(name, title)                                                                       \
     PROCESS_THREAD(name, event, data);                                                             \
     struct process name = {name##_thread}
 #define PROCESS_BEGIN()                                                                            \
     switch (*resume_at) {                                                                          \
-    case 0:
+    default:
 #define PROCESS_WAIT_EVENT()                                                                       \
     *resume_at = __LINE__;                                                                         \
     return;                                                                                        \

@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from m3.support import zig
+from m3_boards.support import zig
 from motemap.images import build_image
 from motemap.paths import FIRMWARE
 

@@ -5,13 +5,15 @@ import struct
 
 import pytest
 
-from m3.support import RUN, medium_of, receptions, survey
+from m3_boards.support import RUN, medium_of, receptions, survey
 from motemap import native
 from motemap.errors import MotemapError
 from motemap.images import build_image
 from motemap.nodes import protocol
 from motemap.nodes.m3 import Defect, M3Network
 from motemap.nodes.plan import plan_survey
+
+pytestmark = pytest.mark.xdist_group("m3")
 
 
 @pytest.mark.parametrize("board", ["m3", "a8-m3"])

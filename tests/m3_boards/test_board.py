@@ -5,10 +5,12 @@ import re
 import pytest
 from elftools.elf.elffile import ELFFile
 
-from m3.support import lines_of, medium_of, survey
+from m3_boards.support import lines_of, medium_of, survey
 from motemap.images import build_image
 from motemap.nodes import protocol
 from motemap.nodes.m3 import Defect, M3Network
+
+pytestmark = pytest.mark.xdist_group("m3")
 
 
 def booted(image, board="m3"):

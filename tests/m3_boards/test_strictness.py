@@ -2,9 +2,11 @@
 
 import pytest
 
-from m3.support import medium_of, receptions, survey
+from m3_boards.support import medium_of, receptions, survey
 from motemap.errors import InputError, MotemapError
 from motemap.nodes.m3 import M3Network
+
+pytestmark = pytest.mark.xdist_group("m3")
 
 # The message, then the file and what is replaced in it.
 MISTAKES = [

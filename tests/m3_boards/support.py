@@ -3,17 +3,21 @@
 import importlib.util
 import os
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from motemap.data.dataset import load_dataset
 from motemap.data.model import ANY_CHANNEL, Dataset, Nodes, Readings
 from motemap.nodes import protocol
 from motemap.nodes.conductor import Conductor
+from motemap.nodes.log import parse_log
 from motemap.nodes.medium import Medium
 from motemap.nodes.plan import plan_survey
 from motemap.nodes.player import PATIENCE, play
 from motemap.paths import FIRMWARE, ROOT
+from motemap.replay.check import check_log
 
 RUN = 7
 
@@ -39,6 +43,31 @@ def medium_of(levels):
     names = tuple(str(node + 1) for node in range(count))
     nodes = Nodes(names, np.zeros((count, 3)), np.zeros(count, dtype=bool))
     return Medium(Dataset("links", nodes, readings), loss=0)
+
+
+def small_scene(others=5):
+    """The anchors of `ceiling` and a few of its other nodes."""
+    scene = load_dataset("ceiling")
+    nodes, readings = scene.nodes, scene.readings
+    kept = nodes.anchors.copy()
+    kept[np.flatnonzero(~kept)[::7][:others]] = True
+    names = tuple(name for name, keep in zip(nodes.names, kept, strict=True) if keep)
+    numbers = (np.cumsum(kept) - 1).astype(np.int32)
+    return replace(
+        scene,
+        nodes=Nodes(names, nodes.positions[kept], nodes.anchors[kept]),
+        readings=readings.take(kept[readings.tx] & kept[readings.rx]).renumbered(numbers),
+    )
+
+
+def assert_replay_verifies(log, conductor):
+    """Every node took each of its turns in time, and replay gets the same bits for all of them."""
+    assert conductor.reasons == []
+    summaries = [node.summary for node in conductor.nodes]
+    assert {(each.unsent, each.overrun, each.dropped) for each in summaries} == {(0, 0, 0)}
+    verdict = check_log(parse_log(log))
+    assert verdict.status == "verified", verdict.lines()
+    assert verdict.turns_checked == verdict.turns >= len(summaries) * conductor.phase.rounds
 
 
 def survey(network, before_step=None, **options):

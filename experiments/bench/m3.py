@@ -1,0 +1,77 @@
+"""The figures of docs/m3.md and docs/contiki.md."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from motemap.data.dataset import load_dataset
+from motemap.images import build_image
+from motemap.nodes.log import parse_log
+from motemap.nodes.m3 import M3Network
+from motemap.nodes.options import Options
+from motemap.nodes.player import play
+from motemap.replay.check import check_log
+from motemap.workflows.playback import Playback
+from publish import ROOT, SHARED, publish, table
+
+sys.path.insert(0, str(ROOT / "tests"))
+from contiki.support import msp430_sizes
+
+# Data set and rounds; None is the schedule's own number. The large one is cut short to save time.
+RUNS = (("lille-5x9", None), ("grenoble-344", 8))
+CONTIKI_FLASH, CONTIKI_RAM = 16_200, 4_400
+WSN430_FLASH, WSN430_RAM = 49_152, 10_240
+
+
+def emulate(name: str, rounds: int | None) -> dict[str, str]:
+    dataset = load_dataset(SHARED / "datasets" / name)
+    playback = Playback(dataset, Options(rounds=rounds, loss=0), on="emulator", board="m3")
+    network, conductor = playback.network, playback.conductor
+    assert isinstance(network, M3Network)
+    start = time.process_time()
+    log = b"".join(play(network, conductor))
+    seconds = time.process_time() - start
+    boards = [network.counts(node) for node in range(len(network.names))]
+    summaries = [node.summary for node in conductor.nodes if node.summary]
+    air, verdict = playback.medium.counts(), check_log(parse_log(log))
+    lost = air.missed + air.collided + sum(each.overrun for each in summaries)
+    awake = max(board.awake for board in boards) / 1e9 / network.time
+    return {
+        "Nodes, rounds": f"{len(boards)}, {conductor.phase.rounds}",
+        "The motes' time": f"{network.time:.0f} s",
+        "Frames lost": f"{lost:,} of {air.delivered + air.missed + air.collided:,}",
+        "Beacons late": f"{sum(each.unsent for each in summaries):,} of {air.sent:,}",
+        "Log lines dropped": f"{sum(each.dropped for each in summaries):,}",
+        "Deepest stack": f"{max(board.stack for board in boards):,} bytes",
+        "Time awake, busiest node": f"{awake:.0%}",
+        "Replay": f"{verdict.status}, {verdict.turns_checked:,} updates",
+        "CPU time to emulate": f"{seconds:.0f} s",
+    }
+
+
+def m3_figures() -> str:
+    images = [build_image(board) for board in ("m3", "a8-m3")]
+    sizes = table(
+        ("Image", "Flash, of 512 KB", "RAM with stacks, of 64 KB"),
+        [(f"`{each.board}`", f"{each.flash:,} bytes", f"{each.ram:,} bytes") for each in images],
+    )
+    runs = [emulate(*run) for run in RUNS]
+    rows = [(label, *(run[label] for run in runs)) for label in runs[0]]
+    return sizes + "\n\n" + table(("Default schedule", *(f"`{name}`" for name, _ in RUNS)), rows)
+
+
+def contiki_figures() -> str:
+    rows = []
+    for schedule in ("round", "paper"):
+        with tempfile.TemporaryDirectory() as folder:
+            flash, ram = msp430_sizes(schedule, Path(folder))
+        sizes = (flash, WSN430_FLASH - CONTIKI_FLASH - flash, ram, WSN430_RAM - CONTIKI_RAM - ram)
+        rows.append((f"`{schedule}`", *(f"{size:,}" for size in sizes)))
+    header = ("Bytes", "Flash", "Left beside Contiki", "RAM for 50 nodes", "Left for the stack")
+    return table(header, rows)
+
+
+if __name__ == "__main__":
+    publish("contiki.md", "contiki", contiki_figures())
+    publish("m3.md", "m3", m3_figures())
