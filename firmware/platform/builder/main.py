@@ -56,9 +56,6 @@ def project_files(source_filter, extensions):
 def compile_sources():
     flags = shlex.split(" ".join(env.GetProjectOption("build_flags")))
     flags = [*board.get("build.target_flags"), *BARE_METAL, *flags]
-    for name in ("round", "paper"):  # TEMPORARY: until both schedules have their sources
-        if not any((project / "core" / name).glob("*.c")):
-            flags.append(f"-DMM_WITH_{name.upper()}=0")
     headers = [env.File(str(project / name)) for name in project_files("+<*> -<.pio/>", ["h"])]
     return [
         zig_step(
