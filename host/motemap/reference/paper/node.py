@@ -19,8 +19,7 @@ LARGEST_MEAN = 2.0**31  # and where its running means saturate
 class Node:
     def __init__(self, role: Role) -> None:
         self.role = role
-        row = role.draws.first_row(role.id, role.dims)
-        zero = np.zeros(())
+        row, zero = role.first_row, np.zeros(())
         self.mds = Mds(role.draws.nodes, role.tuning, row, np.zeros(role.dims), zero, zero)
         self.iterations: dict[int, Iteration] = {}  # by the parity of their round
         self.relative: Array = np.zeros(role.dims)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from motemap.data.model import PathLoss
 from motemap.reference.paper.rounds import ALIGN, MDS, MLE, Draws
@@ -25,6 +26,10 @@ class Role:
     capacity: int
     has_anchors: bool
     anchor: Array | None  # its own position, if it is one
+
+    @cached_property
+    def first_row(self) -> Array:
+        return self.draws.first_row(self.id, self.dims)
 
     def stage(self, round: int) -> int:
         since = round - self.tuning.mds_rounds

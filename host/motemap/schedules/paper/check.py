@@ -88,22 +88,30 @@ def _check_mds(before: Node, float_node: Node, core: Node) -> Iterator[Deviation
 def _check_alignment(copies: Copies, core: Node) -> Deviation:
     """From the core's own relative position. Where the anchors' spread is at the threshold
     between an affine fit and a similarity, either is right."""
-    rows, positions = copies.anchors()
     options = []
     for margin in (0.97, 1.03):
         copies.least_roundness = LEAST_ROUNDNESS * margin
         copies.align(core.relative, has_map=bool(core.mds.samples))
-        bound = 0.0
-        if copies.role.anchor is None and (alignment := copies.alignment()):
-            # The core's matrices have 14 bits, and its covariances are whole square units.
-            gain = float(np.linalg.norm(alignment.gain, 2))
-            reach = gain * float(np.linalg.norm(core.relative - rows.mean(axis=0)))
-            cross = np.linalg.svd(np.cov(positions.T, rows.T)[: rows.shape[1], rows.shape[1] :])[1]
-            flatness = roundness(rows) if alignment.affine else cross[-2:].sum() / cross[0]
-            spread = float(rows.var(axis=0).sum())
-            bound = 3 + gain + reach * (1e-3 + 4 / spread) / max(flatness, 1e-9)
+        bound = _alignment_slack(copies, core.relative)
         options.append(_deviation("aligned position", copies.own, core.copies.own, bound))
     return min(options, key=lambda deviation: deviation.error)
+
+
+def _alignment_slack(copies: Copies, relative: Array) -> float:
+    """The core's matrices have 14 bits, and its covariances are whole square units."""
+    alignment = copies.alignment()
+    if alignment is None or copies.role.anchor is not None:
+        return 0.0
+    rows, positions = (points - points.mean(axis=0) for points in copies.anchors())
+    gain = float(np.linalg.norm(alignment.gain, 2))
+    reach = gain * float(np.linalg.norm(relative - copies.anchors()[0].mean(axis=0)))
+    precision = 1e-3 + 4 * len(rows) / float(np.sum(rows**2))
+    if alignment.affine:
+        return 3 + gain + reach * precision / roundness(rows)
+    strengths = np.linalg.svd(positions.T @ rows, compute_uv=False)
+    if strengths[-1] <= precision * strengths[0]:  # flat anchors fit the mirror image as well
+        return 3 + gain + 2.01 * reach
+    return float(3 + gain + reach * precision * strengths[0] / strengths[-2:].sum())
 
 
 def _descent_slack(node: Node) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -36,7 +37,7 @@ class ReferenceNode(Node):
 
 
 def reference_node(settings: Settings, memory: Snapshot | None) -> ReferenceNode:
-    node = ReferenceNode(_role(settings))
+    node = ReferenceNode(_role(tuple(settings.items())))
     if memory is not None:
         state, table = layout.read_memory(memory)
         _restore_mds(node, settings, state)
@@ -59,7 +60,9 @@ def reference_message(settings: Settings, body: bytes) -> Message:
     return readers[record.dtype](settings, record)
 
 
-def _role(settings: Settings) -> Role:
+@functools.lru_cache(maxsize=4096)
+def _role(items: tuple[tuple[str, int], ...]) -> Role:
+    settings = dict(items)
     per_db = settings["log_per_db"]
     position = np.array([settings[axis] for axis in "xyz"[: settings["dims"]]], dtype=np.float64)
     return Role(

@@ -23,9 +23,9 @@ from motemap.schedules.paper.layout import AREA, CHANCE, LOG, ROW, STEP
 SPAN_UNITS = 4096  # across the anchors; a node can lie four times as far from their centre
 FAINT = -90.0  # dBm; without anchors, the range at this level stands in for their span
 LARGEST_SIGMA = 8.0  # times eta; C^4 is then 900
-FULLY_TRACED = 400  # rounds; a longer run logs only stretches
-STRETCHES = 12  # in doMDS
-STRETCH_ROUNDS = 24
+FULLY_TRACED = 200  # rounds; a longer run logs only stretches
+STRETCHES = 8
+STRETCH_ROUNDS = 20
 LONGEST_PAUSE = 65535  # rounds between checkpoints
 
 # Whole-number limits mark the settings that must be whole numbers.
@@ -145,7 +145,6 @@ def _log_stretches(tuning: Tuning, rounds: int) -> tuple[int, int]:
     """
     if rounds <= FULLY_TRACED:
         return STRETCH_ROUNDS, STRETCH_ROUNDS
-    before_alignment = tuning.mds_rounds - 2
-    stretches = STRETCHES * tuning.mds_rounds // rounds + 1
-    checkpoint = max(before_alignment // stretches, rounds // (2 * STRETCHES))
+    stretches = max(STRETCHES * tuning.mds_rounds // rounds, 1)
+    checkpoint = max((tuning.mds_rounds - 1) // stretches, rounds // (2 * STRETCHES))
     return min(checkpoint, LONGEST_PAUSE), STRETCH_ROUNDS
