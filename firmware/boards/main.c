@@ -8,6 +8,9 @@
 #define LONGEST_SLEEP 4096
 /* Output that waits for room is offered again after this many ticks. */
 #define SLEEP_WHILE_PRINTING 128
+/* A piece of work can take 2 ms. Begun within this many ticks of the timer, it could delay a change
+ * of channel until the round's first beacon has gone by. */
+#define NO_WORK_BEFORE_TIMER 48
 
 static mm_node_t node;
 static mm_entry_t table[MM_BOARD_NEIGHBOURS];
@@ -139,16 +142,16 @@ int main(void)
     mm_board_show(leds);
     mm_node_init(&node, &port, table, MM_BOARD_NEIGHBOURS);
 
+    /* One thing a pass, the most urgent first, so that the timer waits for one piece at most. */
     for (;;) {
         mm_board_feed_watchdog();
-        if (ticks_to_wake() == 0) {
+        uint16_t ticks = ticks_to_wake();
+        if (ticks == 0) {
             wake_wanted = false;
             mm_node_on_timer(&node);
-        }
-        bool busy = hand_over_frame();
-        busy |= hand_over_line();
-        busy |= mm_node_work(&node);
-        if (!busy) {
+        } else if (hand_over_frame() || hand_over_line()) {
+            continue;
+        } else if (ticks <= NO_WORK_BEFORE_TIMER || !mm_node_work(&node)) {
             sleep_until_due();
         }
     }
