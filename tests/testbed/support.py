@@ -74,13 +74,15 @@ def new_standin(network=make_network, **options):
     return StandIn(network, **{"speed": math.inf} | options)
 
 
-async def visit(standin, folder, text=SURVEY, *, attach=None, stop=None, image=None, **patience):
+async def visit(
+    standin, folder, text=SURVEY, *, attach=None, stop=None, image=None, report=None, **patience
+):
     experiment = read_experiment(write(folder, text))
     patience = replace(PATIENCE, **patience)
     complaints = standin.scheduler.complaints
     testbed = iotlab.Testbed(standin.account, standin.clock, patience, "local", complaints)
     image = image or placeholder_image(experiment.board, folder)
-    guest = iotlab.Visit(experiment, testbed, stop or Stop(), lambda status: None)
+    guest = iotlab.Visit(experiment, testbed, stop or Stop(), report or (lambda status: None))
     return Outcome(await guest.run(image, folder / "run", attach), standin)
 
 
@@ -93,7 +95,7 @@ def rehearse(folder, text=SURVEY, standin=None, **options):
 
 
 def at_line(standin, node, kind, number, action):
-    """Replace the `number`th line of this kind from `node` with `action(line)`, or add nothing."""
+    """Call `action` on the `number`th line of this kind from `node`. It may return another."""
     seen = 0
 
     def from_node(name, line):

@@ -11,7 +11,6 @@ import tty
 from functools import partial
 
 import pytest
-from motemap.workflows.replay import replay
 
 from motemap.data.listing import parse_listing
 from motemap.images import build_image
@@ -19,10 +18,14 @@ from motemap.nodes.m3 import Defect
 from motemap.nodes.medium import Medium
 from motemap.nodes.simulated import SimulatedNetwork
 from motemap.testbed.firmware import can_build
+from motemap.testbed.links import Links
 from motemap.testbed.standin.faults import Faults
 from motemap.testbed.standin.networks import draw_links, make_network
 from motemap.testbed.standin.sites import invented_listing
+from motemap.testbed.timing import WallClock
+from motemap.testbed.usb import open_device
 from motemap.workflows.experiments import run_experiment
+from motemap.workflows.replay import replay
 from testbed.support import LOCATE, SURVEY, new_standin, rehearse, write
 
 
@@ -154,3 +157,28 @@ def test_boards_on_usb_with_one_unplugged_even_from_inside_an_event_loop(tmp_pat
     assert run.reasons == [f"lamp: no serial link: {ports[3]}: there is no such device"]
     assert [survey.power for survey in run.surveys] == [-9, 0]
     assert {run.nodes.names[row] for row in run.dataset.readings.rx} == {"007", "Door", "1e10"}
+
+
+def test_a_usb_board_that_is_plugged_in_again_is_picked_up(tmp_path):
+    async def scenario():
+        device, lines = tmp_path / "ttyUSB0", asyncio.Queue()
+        links = Links(
+            ["door"],
+            lambda node: open_device(str(device), 115_200),
+            lambda node, new: lines.put_nowait(new),
+            WallClock(),
+        )
+        async with links:
+            for word in ("before", "after"):
+                master, slave = pty.openpty()
+                device.symlink_to(os.ttyname(slave))
+                await links.wait_until_open(60)
+                os.write(master, word.encode() + b"\r\n")
+                assert await lines.get() == [word]
+                device.unlink()
+                os.close(master)
+                os.close(slave)
+                while not links.all_down:
+                    await asyncio.sleep(0.01)
+
+    asyncio.run(scenario())

@@ -89,6 +89,18 @@ def test_the_ssh_connection_drops(tmp_path):
     assert {row["rx"] for row in outcome.rows("heard.csv") if row["round"] == "119"} == set(NAMES)
 
 
+def test_a_run_outlasts_half_a_minute_in_which_nothing_gets_through(tmp_path):
+    def black_hole(node, data):
+        began = start.setdefault("at", standin.clock.now())
+        return b"" if 10 < standin.clock.now() - began < 40 else data
+
+    start = {}
+    standin = new_standin(faults=Faults(from_node=black_hole, to_node=black_hole))
+    outcome = rehearse(tmp_path, SURVEY.replace("= 20", "= 120"), standin)
+    assert outcome.run.reasons == [f"{name}: its log has 1 gap" for name in NAMES]
+    assert {row["rx"] for row in outcome.rows("heard.csv") if row["round"] == "239"} == set(NAMES)
+
+
 @pytest.mark.parametrize(
     ("file", "cause"),
     [("known_hosts", "host key of lille.iot-lab.info"), ("id_ed25519", "refused the SSH keys")],

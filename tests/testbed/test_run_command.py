@@ -17,7 +17,7 @@ from motemap.testbed.boards import BOARDS
 from motemap.workflows.experiments import preview_experiment
 from motemap.workflows.recording import Status
 from motemap.workflows.runs import load_run
-from testbed.support import HOSTS, LOCATE, MOTEMAP, SURVEY, write
+from testbed.support import HOSTS, LOCATE, MOTEMAP, SURVEY, new_standin, rehearse, write
 
 EXAMPLES = Path(__file__).parents[2] / "experiments"
 
@@ -119,6 +119,31 @@ def test_a_mistake_is_caught_before_anything_is_booked(
     assert result.exit_code == 2
     assert message in result.stderr
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [(".iotlabrc", "no colon", "not a login and password"), (".iotlab.api-url", "\n", "hides")],
+)
+def test_a_broken_account_file_is_named(tmp_path, monkeypatch, file, content, message):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("iotlabcli.auth.RC_FILE", str(tmp_path / ".iotlabrc"))
+    (tmp_path / file).write_text(content)
+    result = invoke("nodes")
+    assert result.exit_code == 2
+    assert f"{tmp_path / file}: " in result.stderr
+    assert message in result.stderr
+
+
+def test_a_progress_callback_that_fails_does_not_keep_the_nodes_booked(tmp_path):
+    def progress(status):
+        if standin.scheduler.jobs:
+            raise ZeroDivisionError
+
+    standin = new_standin()
+    with pytest.raises(ZeroDivisionError):
+        rehearse(tmp_path, standin=standin, report=progress)
+    assert standin.scheduler.jobs[1].stop_requested
 
 
 def test_an_existing_folder_is_left_alone(tmp_path):

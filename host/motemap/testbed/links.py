@@ -77,6 +77,10 @@ class Links:
     async def __aexit__(self, *_: object) -> None:
         await cancel(*self._tasks)
 
+    @property
+    def all_down(self) -> bool:
+        return not self._ports
+
     async def wait_until_open(self, limit: float) -> None:
         """Return once every link is open, or after `limit` seconds."""
         deadline = self._clock.now() + limit
@@ -116,7 +120,8 @@ class Links:
             while data := await _read(self._ports[node]):
                 if lines := cutter.feed(data):
                     self._on_lines(node, lines)
-            self._on_lines(node, cutter.finish())
+            if lines := cutter.finish():
+                self._on_lines(node, lines)
         finally:
             self._ports.pop(node).close()
 

@@ -12,6 +12,8 @@ from motemap.testbed.timing import Clock
 
 _TICK_SECONDS = 0.05
 _WIND_DOWN_SECONDS = 3.0
+_HUSH_SECONDS = 3.0
+_OUTAGE_SECONDS = 180.0
 
 
 class Stream:
@@ -23,6 +25,7 @@ class Stream:
         self._log = log
         self._clock = clock
         self._conductor: Conductor | None = None
+        self._heard_at = clock.now()
         self._rows: dict[str, int] = {}
         self.links = Links(nodes, open_port, self._take, clock)
 
@@ -42,13 +45,23 @@ class Stream:
         while not conductor.finished and self._clock.now() < until:
             self.links.check()
             self._log.flush()
-            for row, data in conductor.poll(self._clock.now()):
+            now = self._clock.now()
+            for row, data in () if self._is_cut_off(conductor, now) else conductor.poll(now):
                 self.links.write(conductor.plan.names[row], data)
             on_tick()
             await self._clock.sleep(_TICK_SECONDS)
 
+    def _is_cut_off(self, conductor: Conductor, now: float) -> bool:
+        """When all nodes fall silent at once, the path is at fault: they must not be given up."""
+        if not _HUSH_SECONDS < now - self._heard_at < _OUTAGE_SECONDS:
+            return False
+        should_print = conductor.round(now) < conductor.phase.rounds and any(
+            node.is_running for node in conductor.nodes
+        )
+        return should_print or self.links.all_down
+
     def _take(self, node: str, lines: list[str]) -> None:
-        now = self._clock.now()
+        now = self._heard_at = self._clock.now()
         self._log.add(now, node, lines)
         if self._conductor:
             for line in lines:

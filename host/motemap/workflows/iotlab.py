@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from motemap.testbed.experiment import Experiment
 from motemap.testbed.interrupts import Stop, stopped, unless_stopped
 from motemap.testbed.planning import Arrangement, arrange_on_site
 from motemap.testbed.rest import Account, Service
+from motemap.testbed.selection import BUSY, FREE
 from motemap.testbed.ssh import FrontEnd
 from motemap.testbed.timing import Clock, Patience, WallClock
 from motemap.workflows.recording import Recording, Report, Status
@@ -75,7 +77,8 @@ class Visit:
             listing = await self._service.nodes()
         else:
             await self._booking.attach(attach)
-            listing = await self._service.job_nodes(attach)
+            booked = await self._service.job_nodes(attach)
+            listing = [replace(node, state=FREE) if node.state == BUSY else node for node in booked]
         run = self._experiment.seed % 65536 if self._testbed.name == "local" else None
         return arrange_on_site(self._experiment, listing, run)
 
@@ -91,7 +94,8 @@ class Visit:
                     booking.watch,
                 )
         finally:
-            self._report(Status("Releasing the nodes"))
+            with contextlib.suppress(Exception):  # the caller's code must not keep nodes booked
+                self._report(Status("Releasing the nodes"))
             with recording.collecting_errors():
                 await booking.release()
         if recording.has_faults and booking.attached:

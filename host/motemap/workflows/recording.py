@@ -117,8 +117,8 @@ class Recording:
         reasons = list(dict.fromkeys(reasons))
         try:
             return runs.finish(self._folder, reasons, {**info, "warnings": self.warnings})
-        except OSError as error:
-            unsaved = f"{self._folder} could not be finished: {error.strerror}; its log is kept"
+        except (OSError, MotemapError) as error:
+            unsaved = f"{self._folder} could not be finished, but its log is kept: {error}"
             raise MotemapError("\n".join([unsaved, *reasons])) from None
 
     async def _conduct(self, stream: Stream, port_seconds: float) -> None:

@@ -1,0 +1,176 @@
+"""The serial logger under load, the survey's duration, and the rehearsal's."""
+
+from __future__ import annotations
+
+import asyncio
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from motemap.data.listing import ListedNode
+from motemap.nodes import protocol
+from motemap.nodes.conductor import Conductor
+from motemap.nodes.conductor import Patience as ConductorPatience
+from motemap.nodes.plan import plan_survey
+from motemap.testbed.boards import BOARDS, address
+from motemap.testbed.firmware import placeholder_image
+from motemap.testbed.logfile import LogFile
+from motemap.testbed.rest import Account
+from motemap.testbed.ssh import FrontEnd
+from motemap.testbed.standin.server import StandIn
+from motemap.testbed.stream import Stream
+from motemap.testbed.timing import Patience, WallClock, cancel
+from motemap.workflows.experiments import run_experiment
+from publish import ROOT, publish, table
+
+SITE = "grenoble"
+NAMES = [f"m3-{number}" for number in range(1, 351)]
+SECONDS = 60
+LINE_BYTES, LINES_PER_SECOND = 100, 20
+LINES = SECONDS * LINES_PER_SECOND
+
+
+class Chatter:
+    """Nodes that print numbered lines in real time, from when the host first speaks to them."""
+
+    def __init__(self, nodes: Sequence[ListedNode], image: Path) -> None:
+        self.names = tuple(node.name for node in nodes)
+        self.time = 0.0
+        self._start: float | None = None
+        self._printed = 0
+
+    def write(self, node: int, data: bytes) -> None:
+        self._start = self._start or time.monotonic()
+
+    def advance(self, seconds: float) -> bytes:
+        elapsed = time.monotonic() - self._start if self._start else 0
+        numbers = range(self._printed, min(int(elapsed * LINES_PER_SECOND), LINES))
+        self._printed += len(numbers)
+        texts = [numbered_line(number) for number in numbers]
+        return b"".join(
+            b"0;%b;%b\n" % (name.encode(), text) for text in texts for name in self.names
+        )
+
+    def reset(self, node: int) -> None:
+        pass
+
+    power_off = reset
+
+    def close(self) -> None:
+        pass
+
+
+def numbered_line(number: int) -> bytes:
+    text = b"Q%03X %d" % (number % protocol.SEQUENCE_MODULUS, number)
+    return protocol.seal(text.ljust(LINE_BYTES - len("*FFFF\n")))
+
+
+def serve(parent: Connection, image: bytes) -> None:
+    async def main() -> None:
+        async with StandIn(Chatter) as standin:
+            hosts = [address(name, SITE) for name in NAMES]
+            job = standin.scheduler.submit("load", 10, hosts, dict.fromkeys(hosts, image))
+            while job.state != "Running":
+                await asyncio.sleep(0.05)
+            parent.send(standin.account)
+            await asyncio.to_thread(parent.recv)
+
+    asyncio.run(main())
+
+
+def resident_megabytes() -> float:
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(os.getpid())])) / 1000
+
+
+async def listen(account: Account, path: Path) -> tuple[list[float], float]:
+    """Log as `motemap run` does. Returns the memory at 10 s and at the end, and the CPU's share."""
+    front_end = FrontEnd(account, SITE, Patience())
+    await front_end.open()
+    with LogFile(path) as log:
+        stream = Stream(NAMES, front_end.open_port, log, WallClock())
+        async with stream.links:
+            await stream.links.wait_until_open(30)
+            conductor = Conductor(plan_survey(NAMES), patience=ConductorPatience(tries=10**6))
+            start = time.process_time()
+            talk = asyncio.create_task(stream.conduct(conductor, lambda: None))
+            memory = []
+            for seconds in (10, SECONDS - 10):
+                await asyncio.sleep(seconds)
+                memory.append(resident_megabytes())
+            share = (time.process_time() - start) / SECONDS
+            await asyncio.sleep(2)
+            await cancel(talk)
+    await front_end.close()
+    return memory, share
+
+
+def lines_in_order(path: Path) -> int:
+    expected = [numbered_line(number) for number in range(LINES)]
+    counts = dict.fromkeys((name.encode() for name in NAMES), 0)
+    with path.open("rb") as file:
+        for entry in file:
+            _, name, text = entry.rstrip(b"\n").split(b";")
+            counts[name] += text == expected[counts[name]]
+    return sum(counts.values())
+
+
+def measure_logger(folder: Path) -> None:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    image = placeholder_image(BOARDS["m3"], folder).read_bytes()
+    server = context.Process(target=serve, args=(theirs, image))
+    server.start()
+    try:
+        memory, share = asyncio.run(listen(ours.recv(), folder / "serial.log"))
+    finally:
+        ours.send("done")
+        server.join()
+    printed = LINES * len(NAMES)
+    header = ["Lines printed", "Lost or out of order", "Memory at 10 s", "At 60 s", "CPU"]
+    lost = printed - lines_in_order(folder / "serial.log")
+    row = [f"{printed:,}", lost, *(f"{size:.1f} MB" for size in memory), f"{share:.0%} of a core"]
+    publish("experiments.md", "logger", table(header, [row]))
+
+
+def measure_survey(folder: Path) -> None:
+    run = run_experiment(
+        ROOT / "experiments" / "strasbourg.toml", on="local", out=folder / "survey"
+    )
+    lines = (run.folder / "serial.log").read_text().splitlines()
+    first, last = (float(line.partition(";")[0]) for line in (lines[0], lines[-1]))
+    sent = run.surveys[0].sent()["time"]
+    header = [
+        "Nodes",
+        "Packets sent",
+        "Readings",
+        "First to last packet",
+        "With self-test and set-up",
+    ]
+    row = [len(run.nodes), f"{len(sent):,}", f"{run.figures['samples']:,}"]
+    row += [f"{sent.max() - sent.min():.0f} s", f"{last - first:.0f} s"]
+    publish("experiments.md", "survey", table(header, [row]))
+
+
+def measure_rehearsal(folder: Path) -> None:
+    motemap, out = [sys.executable, "-m", "motemap"], folder / "rehearsal"
+    start = time.monotonic()
+    rehearsal = ROOT / "experiments" / "rehearsal.toml"
+    subprocess.run([*motemap, "run", rehearsal, "--on", "local", "--out", out], check=True)
+    seconds = time.monotonic() - start
+    subprocess.run([*motemap, "replay", out], check=True)
+    text = (
+        f"It takes {seconds:.0f} s on two cores once the image is built, and `replay` verifies it."
+    )
+    publish("stand-in.md", "rehearsal", text)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for measure in (measure_logger, measure_survey, measure_rehearsal):
+            measure(Path(scratch))
