@@ -103,8 +103,10 @@ async def listen(account: Account, path: Path) -> tuple[list[float], float]:
             for seconds in (10, SECONDS - 10):
                 await asyncio.sleep(seconds)
                 memory.append(resident_megabytes())
+            size = -1
+            while size != (size := path.stat().st_size):  # a busy machine falls behind
+                await asyncio.sleep(5)
             share = (time.process_time() - start) / SECONDS
-            await asyncio.sleep(2)
             await cancel(talk)
     await front_end.close()
     return memory, share
@@ -120,6 +122,12 @@ def lines_in_order(path: Path) -> int:
     return sum(counts.values())
 
 
+def seconds_logged(path: Path) -> float:
+    lines = path.read_bytes().splitlines()
+    first, last = (float(line.partition(b";")[0]) for line in (lines[0], lines[-1]))
+    return last - first
+
+
 def measure_logger(folder: Path) -> None:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
@@ -133,8 +141,10 @@ def measure_logger(folder: Path) -> None:
         server.join()
     printed = LINES * len(NAMES)
     header = ["Lines printed", "Lost or out of order", "Memory at 10 s", "At 60 s", "CPU"]
+    header += ["Logged in"]
     lost = printed - lines_in_order(folder / "serial.log")
     row = [f"{printed:,}", lost, *(f"{size:.1f} MB" for size in memory), f"{share:.0%} of a core"]
+    row += [f"{seconds_logged(folder / 'serial.log'):.1f} s"]
     publish("experiments.md", "logger", table(header, [row]))
 
 
@@ -142,8 +152,6 @@ def measure_survey(folder: Path) -> None:
     run = run_experiment(
         ROOT / "experiments" / "strasbourg.toml", on="local", out=folder / "survey"
     )
-    lines = (run.folder / "serial.log").read_text().splitlines()
-    first, last = (float(line.partition(";")[0]) for line in (lines[0], lines[-1]))
     sent = run.surveys[0].sent()["time"]
     header = [
         "Nodes",
@@ -153,7 +161,10 @@ def measure_survey(folder: Path) -> None:
         "With self-test and set-up",
     ]
     row = [len(run.nodes), f"{len(sent):,}", f"{run.figures['samples']:,}"]
-    row += [f"{sent.max() - sent.min():.0f} s", f"{last - first:.0f} s"]
+    row += [
+        f"{sent.max() - sent.min():.0f} s",
+        f"{seconds_logged(run.folder / 'serial.log'):.0f} s",
+    ]
     publish("experiments.md", "survey", table(header, [row]))
 
 
