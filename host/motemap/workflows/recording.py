@@ -69,7 +69,6 @@ class Recording:
     def note_settings(self, on: str) -> None:
         experiment = self.arrangement.experiment
         job = asdict(experiment.options) if experiment.options else {"packets": experiment.packets}
-        job.pop("loss", None)  # of the simulator alone
         radio = {"channels": experiment.channels, "powers": experiment.powers}
         self.note(
             dataset=experiment.path.stem,
