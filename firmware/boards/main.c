@@ -8,9 +8,9 @@
 #define LONGEST_SLEEP 4096
 /* Output that waits for room is offered again after this many ticks. */
 #define SLEEP_WHILE_PRINTING 128
-/* A piece of work can take 2 ms. Begun within this many ticks of the timer, it could delay a change
+/* A piece of work can take 3 ms. Begun within this many ticks of the timer, it could delay a change
  * of channel until the round's first beacon has gone by. */
-#define NO_WORK_BEFORE_TIMER 48
+#define NO_WORK_BEFORE_TIMER 64
 
 static mm_node_t node;
 static mm_entry_t table[MM_BOARD_NEIGHBOURS];
