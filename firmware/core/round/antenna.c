@@ -27,9 +27,20 @@ MM_OUT_OF_LINE static int16_t power_of(const mm_round_scratch_t *turn, int32_t s
                          mm_mul16(deviation, deviation), 10);
 }
 
-static bool exceeds(int16_t x, int16_t most)
+static int16_t size_of(int16_t word)
 {
-    return x > most || x < -most;
+    return word < 0 ? (int16_t)-word : word;
+}
+
+static int16_t gain_variance(const mm_round_scratch_t *turn)
+{
+    int16_t excess = (int16_t)(turn->average[MM_ROUND_GAIN_POWER] - MM_TUNE_GAIN_FROM);
+    excess = mm_round_clamp(excess, 0, MM_TUNE_GAIN_MOST);
+    int16_t variance =
+        (int16_t)(mm_round_times(excess, MM_TUNE_GAIN_PER_POWER, 10) + MM_TUNE_GAIN_LEAST);
+    /* Where anchors do not surround the nodes, gains could stand in for the map's scale. */
+    int16_t openness = (int16_t)(MM_TUNE_GAIN_OPEN + (turn->work.scan.model.enclosure >> 1));
+    return mm_round_times(variance, openness, 13);
 }
 
 void mm_round_learn_gain(mm_round_scratch_t *turn)
@@ -37,21 +48,16 @@ void mm_round_learn_gain(mm_round_scratch_t *turn)
     int16_t *words = turn->state->words;
     int16_t raw =
         mm_round_word(words[MM_ROUND_GAIN] + mm_round_mean(turn, MM_ROUND_SUM_RESIDUAL, -1));
-    bool is_lopsided =
-        exceeds(mm_round_mean(turn, MM_ROUND_SUM_IMBALANCE, 0), MM_TUNE_IMBALANCE_SUSPECT);
-    int16_t excess = (int16_t)(turn->average[MM_ROUND_GAIN_POWER] - MM_TUNE_GAIN_FROM);
-    int16_t variance =
-        mm_round_times(mm_round_clamp(excess, 0, MM_TUNE_GAIN_MOST), MM_TUNE_GAIN_PER_POWER, 10);
-    variance =
-        mm_round_times((int16_t)(variance + MM_TUNE_GAIN_LEAST),
-                       (int16_t)(MM_TUNE_GAIN_OPEN + (turn->work.scan.model.enclosure >> 1)), 13);
-    if (is_lopsided || exceeds(raw, MM_TUNE_GAIN_OUTLIER)) {
-        variance = MM_ROUND_ONE;
-    }
+    /* A fault in one direction shifts a link by half the imbalance, which is this in Q9. */
+    int16_t imbalance = size_of(mm_round_mean(turn, MM_ROUND_SUM_IMBALANCE, 0));
+    int16_t evidence = mm_round_clamp(size_of(raw), imbalance, MM_ROUND_WORD_MAX);
+    int16_t outlier = mm_round_clamp((int16_t)(evidence - MM_TUNE_GAIN_OUTLIER), 0, 1023);
+    int16_t variance = mm_round_word(gain_variance(turn) + outlier * 16);
     approach(words + MM_ROUND_GAIN, raw, 0, trust_of(turn, variance));
     words[MM_ROUND_GAIN_POWER] = power_of(turn, mm_mul16(raw, raw), 0);
     turn->state->suspicions &= (uint16_t)~MM_SUSPECT_GAIN;
-    if (is_lopsided || exceeds(words[MM_ROUND_GAIN], MM_TUNE_GAIN_SUSPECT)) {
+    if (imbalance > MM_TUNE_IMBALANCE_SUSPECT ||
+        size_of(words[MM_ROUND_GAIN]) > MM_TUNE_GAIN_SUSPECT) {
         turn->state->suspicions |= MM_SUSPECT_GAIN;
     }
 }

@@ -34,7 +34,14 @@ static inline int32_t mm_round_narrow(const mm_round_sum_t *sum)
 
 typedef int64_t mm_round_sum_t;
 
-static inline void mm_round_add_product(mm_round_sum_t *sum, int16_t a, int16_t b)
+#ifdef __MSP430__
+/* Under another compiler, one copy of the long 64-bit sum for each file that uses it. */
+#define MM_ROUND_SUM_LINKAGE static __attribute__((noinline, unused))
+#else
+#define MM_ROUND_SUM_LINKAGE static inline
+#endif
+
+MM_ROUND_SUM_LINKAGE void mm_round_add_product(mm_round_sum_t *sum, int16_t a, int16_t b)
 {
     *sum += mm_mul16(a, b);
 }

@@ -49,7 +49,7 @@
 
 /* Errors and faults. */
 #define MM_TUNE_ERROR_STRUCTURE MM_ROUND_Q(0.99, 14)
-#define MM_TUNE_GAIN_OUTLIER MM_ROUND_Q(6.0, 9) /* dB; beyond it a gain is hardly shrunk */
+#define MM_TUNE_GAIN_OUTLIER MM_ROUND_Q(5.0, 9) /* dB; beyond it a gain is hardly shrunk */
 #define MM_TUNE_GAIN_SUSPECT MM_ROUND_Q(9.0, 9)
 #define MM_TUNE_IMBALANCE_SUSPECT MM_ROUND_Q(10.0, 8)
 #define MM_TUNE_AUDIT_HEAT MM_ROUND_Q(0.3, 14)

@@ -1,0 +1,166 @@
+"""What a node does with the beacons it hears, and in its turn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from motemap.reference.round import mds, tuning
+from motemap.reference.round import state as s
+from motemap.reference.round.model import clamp
+from motemap.reference.round.refine import refine
+from motemap.reference.round.state import Beacon, Config, Floats, Stage, State, Turn
+
+LEAN = 0.375  # how much more a reading above the mean counts, and how much less one below
+REPORTS = (8, 16)
+ID_STEP_MOST = 255  # between two reports of a beacon
+
+
+class Node:
+    def __init__(self, config: Config, state: State | None = None) -> None:
+        self.config = config
+        self.state = state or State()
+        self.was_close_call = False
+        if state is None and config.given is not None:
+            self.state.flags = s.ANCHOR
+            self.state.values[s.POSITION] = config.given
+
+    def position(self) -> Floats | None:
+        if not self.state.flags & (s.PLACED | s.ANCHOR):
+            return None
+        return self.state.values[s.POSITION][: self.config.dims].copy()
+
+    def receive(
+        self, senders: NDArray[np.int64], rssi: Floats, beacons: Sequence[Beacon], frozen: bool
+    ) -> None:
+        """Beacons from different senders. A frozen table takes no new neighbour."""
+        values = np.array([beacon.values for beacon in beacons])
+        stages, flags = np.array([(beacon.stage, beacon.flags) for beacon in beacons]).T
+        reverse = np.array([beacon.reports.get(self.config.id, np.nan) for beacon in beacons])
+        self._add_to_totals(values, stages, flags)
+        rows, known = self._find(senders)
+        if not (frozen or known.all()):
+            self._admit(senders[~known])
+            rows, known = self._find(senders)
+        table, rows = self.state.table, rows[known]
+        entries, values, flags = table[rows], values[known], flags[known]
+        self._measure(entries, rssi[known])
+        entries["reverse"] = np.where(np.isnan(reverse[known]), entries["reverse"], reverse[known])
+        # An anchor's last row outlives doMDS, because later nodes have yet to align to it.
+        has_row = flags & s.HAS_ROW != 0
+        values[~has_row, s.ROW] = entries["values"][~has_row, s.ROW]
+        entries["values"] = values
+        entries["flags"] = flags | entries["flags"] & s.KEPT_ROW | has_row * s.KEPT_ROW
+        table[rows] = entries
+
+    def update(self, round_: int) -> Beacon:
+        state = self.state
+        turn = self._begin()
+        if round_ < self.config.mds:
+            state.stage = Stage.MDS
+            mds.update_row(turn)
+        elif not state.flags & s.PLACED:
+            self._place(turn)
+        else:
+            self._cool(turn, round_)
+            refine(turn)
+        self.was_close_call = turn.is_close_call
+        np.clip(state.values, -s.LIMITS, s.LIMITS, out=state.values)
+        self._add_own_to_totals(state.flags)
+        values = state.values * s.carried(state.stage, state.flags)
+        return Beacon(state.stage, state.flags & ~s.CLEARED, values, self._reports())
+
+    def _add_to_totals(
+        self, values: Floats, stages: NDArray[np.int64], flags: NDArray[np.int64]
+    ) -> None:
+        state = self.state
+        alike = stages > int(Stage.PLACE) if state.stage > Stage.MDS else stages == int(state.stage)
+        counted = values[alike & (flags & s.SETTLING == 0)]
+        counted[:, s.POSITION] = np.abs(counted[:, s.POSITION])
+        state.totals += counted.sum(axis=0)
+        state.beacons += len(counted)
+
+    def _add_own_to_totals(self, flags: int) -> None:
+        self._add_to_totals(
+            self.state.values[None], np.array([self.state.stage]), np.array([flags])
+        )
+
+    def _find(self, ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """Each id's row in the table, and whether it is there."""
+        known = self.state.table["id"]
+        rows = known.searchsorted(ids)
+        return rows, np.append(known, 0)[rows] == ids
+
+    def _admit(self, ids: NDArray[np.int64]) -> None:
+        table = self.state.table
+        ids = ids[: min(self.config.capacity, s.TABLE_MOST) - len(table)]
+        if len(ids):
+            new = np.zeros(len(ids), s.ENTRY)
+            new["id"], new["reverse"] = ids, np.nan
+            table = np.concatenate([table, new])
+            self.state.table = table[np.argsort(table["id"])]
+
+    def _measure(self, entries: s.Table, rssi: Floats) -> None:
+        readings = np.minimum(entries["readings"] + 1, self.config.window)
+        change = (rssi - entries["mean"]) / readings
+        if not self.config.eta:
+            change += LEAN * np.abs(change) * (readings > 1)
+        entries["mean"] += change
+        if self.config.track:
+            entries["reverse"] += change
+        entries["readings"], entries["silence"] = readings, 0
+
+    def _begin(self) -> Turn:
+        state = self.state
+        if not state.beacons:
+            self._add_own_to_totals(0)
+        average = state.totals / max(state.beacons, 1)
+        state.totals, state.beacons = np.zeros(s.VALUES), 0
+        state.turns = min(state.turns + (len(state.table) > 0), 255)
+        state.flags &= ~s.SETTLING
+        fresh = state.table["silence"] < tuning.SILENCE_MOST
+        state.table["silence"] += fresh
+        links = state.table[fresh]
+        reverse = np.where(np.isnan(links["reverse"]), links["mean"], links["reverse"])
+        return Turn(self.config, state, average, links, (links["mean"] + reverse) / 2)
+
+    def _place(self, turn: Turn) -> None:
+        state = self.state
+        state.stage = Stage.PLACE
+        state.values[s.PRODUCT.start :] = 0
+        if state.flags & s.ANCHOR:
+            state.flags |= s.PLACED
+        elif state.flags & s.HAS_ROW:
+            mds.align_row(turn)
+        else:
+            mds.seed(turn)
+        state.flags &= ~s.HAS_ROW
+
+    def _cool(self, turn: Turn, round_: int) -> None:
+        """Unfolding, then doMLE. A latecomer goes through both quickly by itself."""
+        config, state = self.config, self.state
+        turn.heat = clamp(1 - (round_ - config.mds) / config.anneal, 0, 1)
+        if state.heat > max(turn.heat, tuning.UNFOLD_HEAT):
+            state.flags |= s.SETTLING
+        turn.heat = max(turn.heat, state.heat)
+        turn.rounds_left = config.rounds - round_
+        state.heat = max(state.heat - tuning.LATE_COOLING, 0)
+        state.stage = Stage.UNFOLD if turn.heat > tuning.UNFOLD_HEAT else Stage.MLE
+
+    def _reports(self) -> dict[int, float]:
+        """The next few links in turn."""
+        state, count = self.state, len(self.state.table)
+        if not count or state.flags & s.SETTLING:
+            return {}
+        first = state.cursor if state.cursor < count else 0
+        entries = state.table[first : first + int(clamp(count // 8, *REPORTS))]
+        reports: dict[int, float] = {}
+        previous = entries["id"][0]
+        for id_, mean in zip(entries["id"].tolist(), entries["mean"].tolist(), strict=True):
+            if id_ - previous > ID_STEP_MOST:
+                break
+            reports[id_], previous = mean, id_
+        state.cursor = first + len(reports)
+        return reports
