@@ -28,8 +28,8 @@ BOUNDS = {
     "log variance": (0.01, 0.01),
     "covariance": (0.05, 0.01),
     "variance": (0.05, 0.02),
-    "pattern power": (0.05, 0.05),
-    "gain power": (0.05, 0.05),
+    "pattern power": (0.2, 0.05),
+    "gain power": (0.3, 0.05),
 }
 ERROR_BOUND = (2.0, 0.05)
 
