@@ -71,13 +71,14 @@ bool mm_checkpoint_continue(mm_log_t *log)
     if (log->checkpoint == MM_CHECKPOINT_NONE || !has_room(log, needed)) {
         return false;
     }
-    mm_log_flush(log);
-    if (!opening) {
-        print_entries(log);
-    } else if (has_room(log, needed)) {
+    if (log->pending_size > 0) {
+        mm_log_flush(log); /* a line is a whole piece of work */
+        return true;
+    }
+    if (opening) {
         print_state(log);
     } else {
-        return false;
+        print_entries(log);
     }
     if (log->next_entry >= log->job->estimator.count) {
         mm_checkpoint_end(log);

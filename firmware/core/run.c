@@ -195,7 +195,9 @@ void mm_run_compute(mm_node_t *node)
     const mm_beacon_header_t *header = &turn->beacon.header;
     const mm_schedule_t *schedule = node->job.schedule;
     mm_estimator_t *estimator = &node->job.estimator;
-    if (turn->phase == MM_TURN_DUE) {
+    if (turn->phase == MM_TURN_DUE && node->log.pending_size > 0) {
+        mm_log_flush(&node->log); /* now, or it would lengthen the turn's last piece */
+    } else if (turn->phase == MM_TURN_DUE) {
         mm_checkpoint_end(&node->log);
         schedule->begin(estimator, header->round, header->turn);
         turn->phase = MM_TURN_COMPUTING;

@@ -33,8 +33,8 @@ static bool is_traced(mm_log_t *log, uint32_t round)
     if (is_survey(log)) {
         return true;
     }
-    while (round >= log->stretch + settings->checkpoint) {
-        log->stretch += settings->checkpoint;
+    if (round >= log->stretch + settings->checkpoint) {
+        log->stretch = round - round % settings->checkpoint;
     }
     uint32_t stretch = round < log->stretch ? log->stretch - settings->checkpoint : log->stretch;
     bool traced = round - stretch < settings->trace;

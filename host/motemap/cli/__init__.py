@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 from typing import Any
 
@@ -26,6 +27,8 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Imports and logs make many objects that all stay alive; scanning them costs 0.3 s.
+        gc.set_threshold(100_000)
         try:
             return super().invoke(ctx)
         except MotemapError as error:

@@ -15,8 +15,14 @@ from motemap.nodes.protocol import log_name
 
 # These serial lines lose nothing, and only the answers below reach the conductor.
 PATIENCE = Patience(reply=0.5, tries=3, start_delay=0.1, quiet=math.inf)
-_ANSWER = re.compile(rb";([HIGSEXF][0-9A-F]{3} [^;\n]*)\n")
+_ANSWER = re.compile(rb";[HIGSEXF][0-9A-F]{3} [^;\n]*\n")
 _SHORTEST_STEP = 0.04
+
+
+def answers_in(log: bytes) -> Iterator[bytes]:
+    """The few lines of a log that are not records of a run, without their newlines."""
+    for answer in _ANSWER.finditer(log):
+        yield log[log.rfind(b"\n", 0, answer.start()) + 1 : answer.end() - 1]
 
 
 class _Link:
@@ -32,10 +38,10 @@ class _Link:
 
     def exchange(self, log: bytes) -> None:
         now = self.network.time
-        for answer in _ANSWER.finditer(log):
-            name = log[log.rfind(b";", 0, answer.start()) + 1 : answer.start()]
+        for answer in answers_in(log):
+            _, name, text = answer.split(b";", 2)
             if name in self.nodes:
-                self.conductor.feed(self.nodes[name], answer[1], now)
+                self.conductor.feed(self.nodes[name], text, now)
         for node, data in self.conductor.poll(now):
             self.network.write(self.first + node, data)
 

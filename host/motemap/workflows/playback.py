@@ -19,9 +19,9 @@ from motemap.nodes.medium import Medium, channels_of
 from motemap.nodes.network import VirtualNetwork
 from motemap.nodes.options import Options
 from motemap.nodes.plan import plan_localization
-from motemap.nodes.player import PATIENCE, Rival, play
+from motemap.nodes.player import PATIENCE, Rival, answers_in, play
 from motemap.nodes.results import Localization
-from motemap.nodes.simulated import SimulatedNetwork
+from motemap.nodes.simulated import DEFAULT_DRIFT, SimulatedNetwork
 from motemap.reference.bound import fit_path_loss
 
 TARGETS = ("sim", "emulator")
@@ -67,6 +67,8 @@ class Playback:
     def _network(self, on: str, board: str) -> VirtualNetwork:
         if on == "sim":
             return SimulatedNetwork(self.medium, drift=self.faults.drift)
+        if self.faults.drift != DEFAULT_DRIFT:
+            raise InputError("the fault `drift` needs `--on sim`; emulated boards have their own")
         from motemap.nodes.emulated import emulated_network
 
         return emulated_network(self.medium, board, self.options.schedule)
@@ -111,8 +113,12 @@ class Simulation:
         assert run is not None
         return Localization(run, self.playback.plan.names)
 
-    @property
+    @functools.cached_property
     def positions(self) -> Nodes:
+        """Reads only the lines that start and end each node's run, if every run has its end."""
+        run = parse_log(answers_in(self.log)).localization()
+        if run and all(session.summary for session in run.sessions):
+            return Localization(run, self.playback.plan.names).positions
         return self.localization.positions
 
 
