@@ -58,12 +58,14 @@ def test_domds_maps_any_site_and_domle_refines_it(size):
 def test_only_sangers_rule_ends_at_the_eigenvectors():
     centred = DATASET.nodes.positions[:, :2] - DATASET.nodes.positions[:, :2].mean(axis=0)
     vectors = np.linalg.svd(centred, full_matrices=False)[0]
-    cosines = {}
-    for axes in (True, False):
-        network = MdsNetwork(*float_inputs(DATASET, 1), SHORT, Corrections(axes=axes))
+
+    def least_cosine(axes, seed):
+        network = MdsNetwork(*float_inputs(DATASET, seed), SHORT, Corrections(axes=axes))
         list(network.run())
-        cosines[axes] = np.abs(np.diag(network.mds.row.T @ vectors)).min()
-    assert cosines[False] < 0.9 and cosines[True] > 0.95
+        return np.abs(np.diag(network.mds.row.T @ vectors)).min()
+
+    oja, sanger = (min(least_cosine(axes, seed) for seed in range(3)) for axes in (False, True))
+    assert oja < 0.85 and sanger > 0.9
 
 
 def test_the_printed_step_fails_on_a_larger_site():

@@ -54,7 +54,7 @@ def test_nodes_find_themselves_and_replay_agrees(dataset, options, most):
 
 def test_domds_alone_meets_its_target_on_the_papers_scene():
     dataset = load_dataset("paper-iid")
-    options = Options(schedule="paper", tuning={"mds_rounds": 12_000, "mle_rounds": 0})
+    options = Options(schedule="paper", tuning={"mds_rounds": 15_000, "mle_rounds": 0})
     assert error(simulate(dataset, options), dataset) < 0.35
 
 

@@ -46,11 +46,11 @@ def test_impossible_options_get_their_cause(options, message):
 
 
 @pytest.mark.parametrize(
-    ("tuning", "mds_rounds"), [({}, 1000), ({"mle_rounds": 0}, 1100), ({"mds_rounds": 50}, 50)]
+    ("tuning", "mds_rounds"), [({}, 1250), ({"mle_rounds": 0}, 1350), ({"mds_rounds": 50}, 50)]
 )
 def test_stages_share_the_rounds(tuning, mds_rounds):
-    setup = setup_for(rounds=1108, tuning=tuning)
-    assert (setup.rounds, setup.settings["mds_rounds"]) == (1108, mds_rounds)
+    setup = setup_for(rounds=1358, tuning=tuning)
+    assert (setup.rounds, setup.settings["mds_rounds"]) == (1358, mds_rounds)
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,7 @@ static void begin(mm_estimator_t *estimator, uint32_t round, uint16_t turn)
     scratch->round = round;
     scratch->turn = turn;
     scratch->stage = mm_paper_stage(estimator->settings, round);
+    ((mm_paper_state_t *)estimator->state)->past_mds = scratch->stage != MM_PAPER_MDS;
 }
 
 static bool step(mm_estimator_t *estimator)
@@ -107,19 +108,18 @@ static uint16_t compose(mm_estimator_t *estimator, uint8_t body[MM_BODY_MAX])
     return scratch->length;
 }
 
-/* Where there are anchors, a node that has not reached their frame has no position to report. */
+/* Until it has been aligned, a node reports where it lies in the relative map. */
 static void estimate(const mm_estimator_t *estimator, mm_estimate_t *result)
 {
     const mm_paper_state_t *state = estimator->state;
-    bool placed = state->flags != 0;
+    bool aligned = state->flags != 0 && state->past_mds;
     for (uint16_t k = 0; k < 3; k++) {
         result->position[k] =
-            placed ? mm_paper_whole_units(state->position[k]) : state->relative[k];
+            aligned ? mm_paper_whole_units(state->position[k]) : state->relative[k];
     }
-    if (estimator->settings->anchors != 0) {
-        result->flags = placed ? MM_PLACED : 0U;
-    } else {
-        result->flags = placed || state->samples != 0 ? MM_PLACED | MM_RELATIVE : 0U;
+    if (aligned || state->samples != 0) {
+        result->flags =
+            aligned && estimator->settings->anchors != 0 ? MM_PLACED : MM_PLACED | MM_RELATIVE;
     }
 }
 

@@ -72,7 +72,7 @@ typedef struct {
     int16_t relative[3]; /* sqrt(lambda(i)) U(i) */
     uint16_t samples;    /* in delta */
     uint16_t flags;      /* MM_PAPER_PLACED and MM_PAPER_ANCHOR */
-    uint16_t spare;
+    uint16_t past_mds;   /* at the node's last turn */
 } mm_paper_state_t;
 
 /* doMDS needs no table. Afterwards a neighbour has entry (id - 1) mod capacity, if it is free. */

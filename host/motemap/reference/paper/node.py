@@ -24,6 +24,7 @@ class Node:
         self.iterations: dict[int, Iteration] = {}  # by the parity of their round
         self.relative: Array = np.zeros(role.dims)
         self.copies = Copies(role)
+        self.is_past_mds = False
 
     def hear_frames(
         self,
@@ -48,6 +49,7 @@ class Node:
 
     def take_turn(self, round: int, turn: int) -> Message:
         stage = self.role.stage(round)
+        self.is_past_mds = stage != MDS
         if turn != 0:
             return self._broadcast(round, turn) if stage == MDS else self.copies.gossip(round, turn)
         if stage in (MDS, ALIGN):
@@ -64,9 +66,9 @@ class Node:
         return Beacon(own, self.relative, is_anchor, is_mapped, float(self.mds.delta))
 
     def position(self) -> Array | None:
-        if self.copies.own is not None:
+        if self.copies.own is not None and self.is_past_mds:
             return self.copies.own.copy()
-        return self.relative if self.mds.samples and not self.role.has_anchors else None
+        return self.relative if self.mds.samples else None
 
     def _iteration(self, round: int) -> Iteration:
         if round % 2 not in self.iterations or self.iterations[round % 2].round != round:

@@ -12,9 +12,9 @@ class Tuning:
     q: float = 0.85  # chance that a node uses a random broadcast
     q_ij: float = 0.8  # chance that it measures a link in an iteration
     alpha: float = 1.5  # entries of U are kept within +-alpha
-    mds_rounds: int = 20_000
-    mds_step: float = 0.06  # gamma = mds_step / (N delta) / (1 + n / mds_halving)
-    mds_halving: int = 300
+    mds_rounds: int = 25_000
+    mds_step: float = 0.1  # gamma = mds_step / (N delta) / (1 + n / mds_halving)
+    mds_halving: int = 250
     align_rounds: int = 8
     mle_rounds: int = 2000
     mle_step: float = 0.1  # gamma = mle_step delta / (1 + n / mle_halving)

@@ -61,7 +61,7 @@ STATE = np.dtype(
         ("relative", "<i2", 3),
         ("samples", "<u2"),
         ("flags", "<u2"),
-        ("spare", "<u2"),
+        ("past_mds", "<u2"),
     ]
 )
 ENTRY = np.dtype(

@@ -104,6 +104,7 @@ def _restore_mds(node: Node, settings: Settings, state: np.void) -> None:
     mds.delta = np.asarray(float(state["delta"]))
     mds.samples = np.asarray(float(state["samples"]))
     mds.iterations = int(state["mds_steps"])
+    node.is_past_mds = bool(state["past_mds"])
     node.relative = _floats(state, "relative", dims)
     for parity, heard in enumerate((state["even"], state["odd"])):
         if heard["number"]:
