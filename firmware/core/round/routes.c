@@ -9,12 +9,13 @@
 #define OCTAVES_PER_DB MM_ROUND_Q(1.0 / 9, 16)
 #define MM_HOPS_REMOTE MM_ROUND_Q(0.6, 15)
 #define RATE_BIAS (16 * 512)
+#define TURNS_TO_JUDGE 3 /* until then, the table is still filling */
 
 void mm_round_judge_reach(const mm_estimator_t *estimator)
 {
     mm_round_state_t *state = estimator->state;
     mm_round_hops_t *hops = &state->hops;
-    if (hops->kept != 0 && estimator->settings->anchors != 0) {
+    if (hops->kept != 0 && state->turns >= TURNS_TO_JUDGE && estimator->settings->anchors != 0) {
         /* The table's own nodes show what share of beacons is lost. */
         int16_t neighbours =
             mm_round_over(mm_mul16((int16_t)estimator->count, hops->heard), hops->kept, 0);
