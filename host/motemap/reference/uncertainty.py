@@ -12,6 +12,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from motemap.data.model import PathLoss
+from motemap.reference.baselines import Problem, dwmds
+from motemap.reference.scoring import root_mean_square
+
 Floats = NDArray[np.float64]
 
 ABOVE_BOUND = 1.5  # a node's error over its own bound, where links' errors are independent
@@ -19,12 +23,13 @@ FULLY_SHARED = 0.07  # the correlation between nearby links from which none of t
 NEARBY = 3  # nodes whose links are compared with a node's own
 SOFTENING = 0.01  # of the median squared distance; estimates can coincide where nodes do not
 ETA_RANGE = (1.0, 5.0)
+_SWEEPS = 30
 _GAIN_PASSES = 20
 _GAIN_PRIOR_LINKS = 2
 
 
-def expected_errors(estimates: Floats, rssi: Floats) -> Floats:
-    """Each node's RMS error in metres; NaN if it is not placed, or if links are too few to tell.
+def expected_errors(estimates: Floats, anchors: NDArray[np.bool_], rssi: Floats) -> Floats:
+    """Each node's RMS error in metres; NaN for anchors, nodes not placed, and too few links.
 
     `estimates` is N x dims. `rssi` is the N x N matrix of the pairs' means, NaN where unheard.
     """
@@ -35,17 +40,37 @@ def expected_errors(estimates: Floats, rssi: Floats) -> Floats:
     heard, dims = np.isfinite(rssi), estimates.shape[1]
     freedom = heard.sum() / 2 - (dims + 1) * len(points)
     squares = np.sum([(axis[:, None] - axis) ** 2 for axis in points.T], axis=0)
-    if freedom < 1 or not (typical := np.median(squares[heard])):
+    if freedom < 1 or anchors[usable].all() or not (typical := np.median(squares[heard])):
         return errors
     squares += SOFTENING * typical
     misfits, eta = _misfits(rssi, squares, heard)
     range_error = math.sqrt(np.sum(misfits**2) / 2 / freedom) * math.log(10) / (10 * eta)
 
     independent = ABOVE_BOUND * dims / np.sqrt(np.sum(heard / squares, axis=1))
-    reach = np.sqrt(np.sum(heard * squares, axis=1) / heard.sum(axis=1))
-    shared = np.clip(_correlation(misfits, squares, heard) / FULLY_SHARED, 0, 1) * reach
+    reach = math.sqrt(np.mean(squares[heard]))
+    share = np.clip(_correlation(misfits, squares, heard) / FULLY_SHARED, 0, 1)
+    shared = share * reach * _exposure(points, anchors[usable], rssi, squares, eta)
     errors[usable] = range_error * np.hypot(independent, shared)
-    return errors
+    return np.where(anchors, np.nan, errors)
+
+
+def _exposure(
+    points: Floats, anchors: NDArray[np.bool_], rssi: Floats, squares: Floats, eta: float
+) -> Floats:
+    """How the shared error falls on each node, with an RMS of 1.
+
+    It grows away from the anchors, and where a node's nearest links would have it elsewhere.
+    """
+
+    def unit(values: Floats) -> Floats:
+        return values / (root_mean_square(values[~anchors]) or 1)
+
+    model = PathLoss(float(np.nanmean(rssi + 5 * eta * np.log10(squares))), eta)
+    problem = Problem(rssi, np.where(anchors[:, None], points, np.nan), model)
+    nearest_first = dwmds(problem, _SWEEPS, points, problem.ranges**-3).final
+    moved = np.nan_to_num(np.linalg.norm(nearest_first - points, axis=1))
+    remote = np.sqrt(squares[:, anchors].min(axis=1)) if anchors.any() else np.ones(len(points))
+    return unit(np.sqrt(1 + unit(remote) ** 2 + unit(moved) ** 2 / 2))
 
 
 def _misfits(rssi: Floats, squares: Floats, heard: NDArray[np.bool_]) -> tuple[Floats, float]:

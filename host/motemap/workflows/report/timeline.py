@@ -53,7 +53,8 @@ def timeline_of(run: Run, located: Localization) -> Timeline:
 def _with_hindsight(timeline: Timeline, run: Run) -> Timeline:
     """Expect of each map the final one's error, and the way that it still had to go."""
     final = timeline.estimates[-1]
-    errors = expected_errors(final, pair_means(run.dataset.readings).matrix(len(final)))
+    rssi = pair_means(run.dataset.readings).matrix(len(final))
+    errors = expected_errors(final, run.nodes.anchors, rssi)
     to_go = np.linalg.norm(timeline.estimates - final, axis=2)
     return replace(timeline, expected=np.hypot(errors, to_go))
 
