@@ -21,8 +21,8 @@ def map_data(page: Page) -> dict[str, Any]:
     if page.timeline is None:
         return _survey(page.dataset)
     timeline, anchors = page.timeline, page.dataset.nodes.anchors
-    shown = timeline.estimates if timeline.tracking else timeline.estimates[-1]
-    box = _box(shown, timeline.truth)
+    settled = len(timeline.rounds) // 2 if timeline.tracking else -1  # early maps can be wild
+    box = _box(timeline.estimates[settled:], timeline.truth)
     places = _places(box)
     errors = timeline.errors(anchors)
     expected = np.where(anchors, np.nan, timeline.expected)

@@ -15,7 +15,7 @@ from motemap.report.map_data import map_data
 
 ASSETS = Path(__file__).with_name("assets")
 SCRIPTS = ("common.js", "map.js", "charts.js", "table.js", "start.js")
-COLOURS = ("estimate", "anchor", "truth", "error", "grid", "ink")
+COLOURS = ("estimate", "anchor", "moving", "truth", "error", "grid", "ink")
 
 
 def is_report(path: Path) -> bool:

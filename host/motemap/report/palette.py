@@ -2,6 +2,7 @@
 
 ESTIMATE = "#1f6fd0"
 ANCHOR = "#e07b00"
+MOVING = "#00917a"
 TRUTH = "#5c6773"
 ERROR = "#c8324b"
 GRID = "#e6e9ee"

@@ -8,7 +8,7 @@ async function setUpCurves(id, along, title) {
     { color: colours.error, width: 2.2 },
     { color: colours.estimate, width: 1.6 },
     { color: colours.truth, width: 1.3, dash: "dash" },
-    { color: colours.anchor, width: 1.6 },
+    { color: colours.moving, width: 1.6 },
   ];
   const traces = data.curves.map(({ name, values, look }) => ({
     name,

@@ -92,6 +92,8 @@ function estimateMarker(nodes) {
 
 function localizationTraces(free) {
   const placed = free.filter((node) => estimateOf(node));
+  const moving = placed.filter((node) => data.moving.includes(node));
+  const still = placed.filter((node) => !moving.includes(node));
   const scored = placed.filter((node) => truthOf(node));
   const lost = free.filter((node) => truthOf(node) && !estimateOf(node));
   const ringed = byId("rings")?.checked ? placed : placed.filter((node) => node === state.node);
@@ -100,7 +102,7 @@ function localizationTraces(free) {
   const path = state.node === null ? [] : trail(state.node, estimateOf, data.tracking ? 25 : Infinity);
   return [
     lines("expected error", ringed.flatMap(circle), { color: `${colours.estimate}66`, width: 1 }),
-    lines("true path", walks, { color: `${colours.truth}66`, width: 3 }),
+    lines("true path", walks, { color: `${colours.moving}55`, width: 3 }),
     lines("earlier estimates", path, { color: colours.estimate, width: 1.2, dash: "dot" }),
     lines("error", joins, { color: colours.error, width: isSolid() ? 3 : markerSize / 7 }),
     markers("true position", scored, truthOf, {
@@ -109,7 +111,8 @@ function localizationTraces(free) {
       symbol: "circle-open",
     }),
     markers("not placed", lost, truthOf, { size: markerSize - 1, color: colours.error, symbol: "x" }),
-    markers("estimate", placed, estimateOf, estimateMarker(placed)),
+    markers("estimate", still, estimateOf, estimateMarker(still)),
+    markers("moving", moving, estimateOf, { size: markerSize + 3, color: colours.moving }),
   ];
 }
 
@@ -168,6 +171,8 @@ const drawMap = () => draw("map-plot", mapTraces(), mapLayout());
 
 function setUpPlayback() {
   const [slider, button, last] = [byId("round"), byId("play"), data.frames.round.length - 1];
+  const hasMap = (frame) => frame.some((point, node) => point && !isAnchor(node));
+  const firstMap = Math.max(0, data.estimates.findIndex(hasMap));
   let timer = null;
   const stop = () => {
     clearTimeout(timer);
@@ -181,12 +186,13 @@ function setUpPlayback() {
   };
   const showFrame = () => {
     slider.value = state.frame;
-    byId("moment").textContent = data.frames.label[state.frame];
+    const remark = hasMap(data.estimates[state.frame]) ? "" : " · no map yet";
+    byId("moment").textContent = data.frames.label[state.frame] + remark;
   };
   button.addEventListener("click", () => {
     if (timer !== null) return stop();
     button.textContent = "Pause";
-    advance(state.frame < last ? state.frame + 1 : 0);
+    advance(state.frame < last ? state.frame + 1 : firstMap);
   });
   slider.addEventListener("input", () => {
     stop();

@@ -19,7 +19,6 @@ from motemap.workflows.report.timeline import timeline_of
 from motemap.workflows.runs import Run
 
 REPORT = "report.html"
-_MOST_REASONS = 10
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "verified": ("verified", "good"),
     "gaps": ("has gaps", "warn"),
@@ -68,9 +67,7 @@ def describe_run(run: Run, *, replay: bool = True, progress: Progress | None = N
     model = links.path_loss
     warnings = health.warnings_of(run, links)
     verdict = _replay(run, progress) if replay else Verdict("not run", "", "It was left out.")
-    remarks = [*run.reasons, *run.info.get("warnings", [])]
-    if len(remarks) > _MOST_REASONS + 1:
-        remarks[_MOST_REASONS:] = [f"and {len(remarks) - _MOST_REASONS:,} more, in run.json"]
+    remarks = overview.remarks_of(run)
     alerts = {"complete": "This run has warnings.", "failed": "This run failed."}
     return Page(
         title=str(run.info.get("dataset") or run.dataset.name),

@@ -103,7 +103,7 @@ def _map_columns(run: Run, timeline: Timeline) -> Iterator[Column]:
     yield _numbers("Expected (m)", "Its likely error, found without the truth", expected, ".2f")
     if run.localization and not timeline.tracking:
         own = np.where(anchors, np.nan, run.localization.final.errors)
-        yield _numbers("Own guess (m)", "The error that the node itself expects", own, ".2f")
+        yield _numbers("Node expects (m)", "The error that the node itself expects", own, ".2f")
 
 
 def _numbers(heading: str, meaning: str, values: Iterable[float | None], form: str) -> Column:

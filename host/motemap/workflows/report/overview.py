@@ -15,6 +15,7 @@ from motemap.report.content import Tile, Timeline, Tone, Verdict
 from motemap.workflows.report.health import counted, parts_of
 from motemap.workflows.runs import Run
 
+_MOST_REMARKS = 6
 _TOLD_ELSEWHERE = ("format", "status", "reasons", "warnings", "figures")
 _PLACES = {
     "sim": "in the simulator",
@@ -37,6 +38,18 @@ def summary_of(run: Run) -> str:
         f"{job} of {nodes} with {counted(int(run.nodes.anchors.sum()), 'anchor')} in "
         f"{located.dims}-D, by the {schedule} schedule{place}"
     )
+
+
+def remarks_of(run: Run) -> list[str]:
+    """Why the run is incomplete, and its warnings."""
+    names = set(run.nodes.names)
+    remarks = [
+        f"Node {remark}" if remark.partition(": ")[0] in names else remark
+        for remark in map(str, [*run.reasons, *run.info.get("warnings", [])])
+    ]
+    if len(remarks) > _MOST_REMARKS + 1:
+        remarks[_MOST_REMARKS:] = [f"and {len(remarks) - _MOST_REMARKS:,} more, in run.json"]
+    return remarks
 
 
 def map_note_of(run: Run, timeline: Timeline | None) -> str:
@@ -81,11 +94,11 @@ def _map_tiles(run: Run, timeline: Timeline) -> Iterator[Tile]:
     scored = errors[np.isfinite(errors)]
     placed = int(np.isfinite(timeline.estimates[-1, free, 0]).sum())
     if len(scored):
-        note = f"median {_metres(float(np.median(scored)))}, worst {_metres(scored.max())}"
+        note = f"median {np.median(scored):.2f}, worst {scored.max():.2f}"
         note += f", over {counted(len(scored), 'node')}" * (len(scored) < placed)
         yield Tile("RMSE", _metres(root_mean_square(scored)), note)
     if np.isfinite(expected := root_mean_square(timeline.expected[-1, free])):
-        yield Tile("Expected RMSE", _metres(expected), "from the links alone")
+        yield Tile("Expected RMSE", _metres(expected), "without using the truth")
     tone: Tone = "warn" if placed < free.sum() else ""
     note = f"after {counted(int(timeline.rounds[-1]), 'round')}"
     yield Tile("Placed", f"{placed:,} of {free.sum():,}", note, tone)
