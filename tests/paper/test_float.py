@@ -55,17 +55,18 @@ def test_domds_maps_any_site_and_domle_refines_it(size):
     assert after < 0.7 * before < 0.07
 
 
-def test_only_sangers_rule_ends_at_the_eigenvectors():
+@pytest.mark.parametrize("axes", [True, False])
+def test_both_rules_find_the_plane_but_only_sangers_finds_its_axes(axes):
     centred = DATASET.nodes.positions[:, :2] - DATASET.nodes.positions[:, :2].mean(axis=0)
-    vectors = np.linalg.svd(centred, full_matrices=False)[0]
-
-    def least_cosine(axes, seed):
-        network = MdsNetwork(*float_inputs(DATASET, seed), SHORT, Corrections(axes=axes))
-        list(network.run())
-        return np.abs(np.diag(network.mds.row.T @ vectors)).min()
-
-    oja, sanger = (min(least_cosine(axes, seed) for seed in range(3)) for axes in (False, True))
-    assert oja < 0.85 and sanger > 0.9
+    matrix, vectors = centred @ centred.T, np.linalg.svd(centred, full_matrices=False)[0]
+    mds = MdsNetwork(*float_inputs(DATASET, 1), SHORT, Corrections(axes=axes)).mds
+    delta = np.full(12, 2 * centred.var(axis=0).sum())
+    seen = Observation(delta, delta, delta > 0, delta[0], mds.row[0])
+    for _ in range(3000):  # with Y and Lambda exact
+        mds.update(seen, matrix @ mds.row, mds.row.T @ matrix @ mds.row)
+    overlap = mds.row.T @ vectors
+    assert abs(np.linalg.det(overlap)) == pytest.approx(1, abs=0.01)
+    assert (abs(overlap[0, 1]) < 0.01) == axes
 
 
 def test_the_printed_step_fails_on_a_larger_site():
