@@ -26,6 +26,7 @@ from motemap.paths import FIRMWARE
 pytestmark = pytest.mark.xdist_group("contiki")
 
 RAM, CONTIKI_RAM, STACK = 10240, 4400, 700
+FLASH, CONTIKI_FLASH = 49152, 16200
 # Sources and headers of Contiki 2.5 and its WSN430 port that a file of ours might be named after.
 CONTIKI_NAMES = """
     abc announcement arg assert autostart broadcast cc2420 channel checkpoint clock collect crc16
@@ -55,10 +56,11 @@ def test_the_source_lists_cover_the_core_with_names_that_contiki_can_tell_apart(
 
 
 @pytest.mark.parametrize("schedule", ["round", "paper"])
-def test_fifty_nodes_fit_in_the_ram_that_contiki_leaves(require, tmp_path, schedule):
+def test_fifty_nodes_fit_in_the_memory_that_contiki_leaves(require, tmp_path, schedule):
     require(importlib.util.find_spec("ziglang"), "ziglang")
-    _, ram = msp430_sizes(schedule, tmp_path)
+    flash, ram = msp430_sizes(schedule, tmp_path)
     assert 50 * 16 < ram <= RAM - CONTIKI_RAM - STACK
+    assert 10_000 < flash <= FLASH - CONTIKI_FLASH
 
 
 def test_a_survey_hears_every_frame_at_its_level_and_power(library, tmp_path):
