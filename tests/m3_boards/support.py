@@ -20,6 +20,7 @@ from motemap.paths import FIRMWARE, ROOT
 from motemap.replay.check import check_log
 
 RUN = 7
+BOOT_SECONDS = 0.2
 
 
 def zig(*arguments):

@@ -5,7 +5,7 @@ import re
 import pytest
 from elftools.elf.elffile import ELFFile
 
-from m3_boards.support import lines_of, medium_of, survey
+from m3_boards.support import BOOT_SECONDS, lines_of, medium_of, survey
 from motemap.images import build_image
 from motemap.nodes import protocol
 from motemap.nodes.m3 import Defect, M3Network
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.xdist_group("m3")
 
 def booted(image, board="m3"):
     network = M3Network(medium_of([-50, -60]), image, board)
-    return network, network.advance(0.05)
+    return network, network.advance(BOOT_SECONDS)
 
 
 def ask_identity(network):
@@ -36,7 +36,7 @@ def test_a_board_starts_with_every_job_and_room_for_400_nodes(board):
 
 def test_the_uid_is_the_one_that_the_testbed_lists(image):
     network = M3Network(medium_of([-50] * 8), image, "m3")
-    log = network.advance(0.05)
+    log = network.advance(BOOT_SECONDS)
     for node, name in enumerate(network.names):
         chip = network.unique_id(node)
         uid = protocol.Identity.parse(lines_of(log, name, "H")[0]).uid
@@ -91,7 +91,7 @@ def test_a_board_is_silent_while_off_and_starts_again_when_reset(image):
     network.write(0, protocol.command("info"))
     assert network.advance(3) == b""
     network.reset(0)
-    assert len(lines_of(network.advance(0.05), "1", "H")) == 1
+    assert len(lines_of(network.advance(BOOT_SECONDS), "1", "H")) == 1
 
 
 def crash(mutant, statement):
@@ -104,7 +104,7 @@ def crash(mutant, statement):
     assert len(lines_of(log, "1", "H")) == 1
     assert network.counts(0).resets == 2
     network.reset(0)
-    assert not lines_of(network.advance(0.05), "1", "F")
+    assert not lines_of(network.advance(BOOT_SECONDS), "1", "F")
     (cause,) = lines_of(log, "1", "F")
     return image, cause.decode()
 

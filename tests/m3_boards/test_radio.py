@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from m3_boards.support import RUN, medium_of, receptions, survey
+from m3_boards.support import BOOT_SECONDS, RUN, medium_of, receptions, survey
 from motemap import native
 from motemap.errors import MotemapError
 from motemap.images import build_image
@@ -75,7 +75,7 @@ class Listener:
         self.network = M3Network(self.medium, image, "m3")
         self.network.power_off(1)
         self.network.power_off(2)
-        self.network.advance(0.05)
+        self.network.advance(BOOT_SECONDS)
         plan = plan_survey(self.medium.names, channels=(11,), packets=2, run=RUN)
         commands = [f"set {line}" for line in protocol.setting_lines(plan.phases[0].settings[0])]
         self.network.write(0, b"".join(map(protocol.command, [*commands, "start 0"])))
