@@ -1,0 +1,164 @@
+import json
+import re
+import shutil
+from base64 import b64decode
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from motemap.cli import main
+from motemap.data.dataset import load_dataset
+from motemap.data.links import link_means, pair_means
+from motemap.nodes.options import Options
+from motemap.reference.baselines import Problem, maximum_likelihood
+from motemap.reference.bound import fit_path_loss
+from motemap.reference.scoring import rmse, root_mean_square
+from motemap.reference.uncertainty import expected_errors
+from motemap.report import link_data
+from motemap.report.page import render
+from motemap.workflows import runs
+from motemap.workflows.locate import locate
+from motemap.workflows.report import describe_run, timeline
+
+pytestmark = pytest.mark.xdist_group("report")
+
+
+def data_in(html):
+    return json.loads(
+        re.search(r'<script type="application/json" id="data">(.*?)</script>', html)[1]
+    )
+
+
+def tiles(page):
+    return {tile.label: tile.value for tile in page.tiles}
+
+
+def copy_with_log(run, folder, change):
+    shutil.copytree(run.folder, folder)
+    lines = (folder / "serial.log").read_bytes().splitlines(keepends=True)
+    (folder / "serial.log").write_bytes(b"".join(change(lines)))
+    return runs.Run(folder)
+
+
+def report(*arguments):
+    return CliRunner().invoke(main, ["report", *map(str, arguments)])
+
+
+def test_the_page_agrees_with_the_run(located):
+    page, figures = describe_run(located, replay=False), located.figures
+    data = data_in(render(page))
+    assert tiles(page)["RMSE"] == f"{figures['rmse']:.2f} m"
+    assert data["curves"][0]["values"][-1] == pytest.approx(figures["rmse"], abs=1e-3)
+    assert data["frames"]["round"] == list(range(1, figures["rounds"] + 1))
+    assert data["frames"]["packets"][-1] == figures["packets"]
+    assert data["fit"]["model"]["eta"] == pytest.approx(fit_path_loss(located.dataset).eta)
+    assert ("seed", "0") in page.settings
+
+    links = link_means(located.dataset.readings)
+    levels = np.frombuffer(b64decode(data["matrix"]["levels"]), np.uint8).reshape(20, 20)
+    assert -1.0 * levels[links.first, links.second] == pytest.approx(links.rssi, abs=0.5)
+
+
+def test_expected_errors_owe_nothing_to_the_truth(located, blind):
+    seen, unseen = describe_run(located, replay=False), describe_run(blind, replay=False)
+    assert "RMSE" not in tiles(unseen)
+    assert tiles(unseen)["Expected RMSE"] == tiles(seen)["Expected RMSE"]
+    assert unseen.fit.estimated
+    assert not seen.fit.estimated
+
+
+@pytest.mark.parametrize("name", ["paper-static", "lille-5x9", "patwari-44", "strasbourg-62"])
+def test_expected_errors_have_the_size_of_the_true_ones(name, shared):
+    dataset = load_dataset(name if name == "paper-static" else shared(f"datasets/{name}"))
+    nodes, rssi = dataset.nodes, pair_means(dataset.readings).matrix(len(dataset.nodes))
+    anchors = np.where(nodes.anchors[:, None], nodes.positions[:, :2], np.nan)
+    found = maximum_likelihood(Problem(rssi, anchors, fit_path_loss(dataset)))
+    expected = root_mean_square(expected_errors(found, nodes.anchors, rssi))
+    assert 1 / 1.5 < rmse(found, nodes) / expected < 1.5
+
+
+def test_too_few_links_give_no_expected_error():
+    rssi = np.where(np.eye(4), np.nan, -60.0)
+    assert np.isnan(expected_errors(np.eye(4, 2), np.zeros(4, bool), rssi)).all()
+
+
+def test_a_dead_node_and_a_restart_are_shown(hall, tmp_path):
+    dead = describe_run(locate(hall, faults=["kill=first"], out=tmp_path / "a"), replay=False)
+    assert "its log ends before the run does" in dead.warnings[0]
+    assert dead.alert == "This run is incomplete."
+    again = describe_run(locate(hall, faults=["restart=first"], out=tmp_path / "b"), replay=False)
+    assert "1 restart" in again.warnings[0]
+    assert not any("restart" in text for others in again.warnings[1:] for text in others)
+
+
+def test_a_lost_line_shows_in_the_verdict_and_the_table(located, tmp_path):
+    def lose_one(lines):
+        del lines[[n for n, line in enumerate(lines) if b";007;B" in line][70]]
+        return lines
+
+    page = describe_run(copy_with_log(located, tmp_path / "run", lose_one))
+    node = located.nodes.names.index("007")
+    assert page.replay.verdict == "has gaps"
+    assert "1 log line lost" in page.warnings[node]
+    assert np.isfinite(page.timeline.estimates[60:, node]).all()
+
+
+@pytest.mark.parametrize("share", [0, 0.02, 0.1, 0.7])
+def test_a_log_cut_anywhere_still_has_a_page(located, tmp_path, share):
+    run = copy_with_log(located, tmp_path / "run", lambda lines: lines[: int(share * len(lines))])
+    page = describe_run(runs.finish(run.folder), replay=share < 0.1)
+    assert page.alert in ("This run is incomplete.", "This run failed.")
+    assert data_in(render(page))["names"] == list(located.nodes.names)
+    assert all(page.warnings)
+
+
+def test_the_papers_schedule_shows_the_rounds_that_it_logged(hall, tmp_path):
+    run = locate(hall, Options(schedule="paper", rounds=1500), out=tmp_path / "run")
+    shown = describe_run(run, replay=False).timeline
+    assert np.diff(shown.rounds).max() > 10
+    assert shown.rounds[-1] == 1500
+    assert rmse(shown.estimates[-1], run.nodes) == pytest.approx(run.figures["rmse"])
+
+
+def test_a_large_run_is_thinned_but_keeps_its_final_map(located, monkeypatch):
+    monkeypatch.setattr(timeline, "MOST_POSITIONS", 200)
+    monkeypatch.setattr(link_data, "MOST_PAIRS", 50)
+    monkeypatch.setattr(link_data, "MOST_MATRIX_ROWS", 8)
+    data = data_in(render(describe_run(located, replay=False)))
+    assert len(data["estimates"]) == 11
+    assert data["estimates"][-1][1] == pytest.approx(located.positions.positions[1, :2], abs=1e-3)
+    assert len(data["fit"]["rssi"]) == 50
+    assert (data["matrix"]["size"], data["matrix"]["block"]) == (7, 3)
+
+
+def test_a_survey_at_two_powers_has_no_restarts(surveyed):
+    page = describe_run(surveyed)
+    assert tiles(page)["Packets sent"] == str(20 * 2 * 2 * 3)
+    assert not any(page.warnings)
+
+
+def test_a_survey_without_positions_still_shows_its_links(surveyed):
+    page = describe_run(surveyed, replay=False)
+    nowhere = replace(page.dataset.nodes, positions=np.full((20, 3), np.nan))
+    html = render(replace(page, dataset=replace(page.dataset, nodes=nowhere), fit=None))
+    assert 'id="map-plot"' not in html
+    assert 'id="matrix-plot"' in html
+
+
+def test_the_command_replaces_its_own_report_and_nothing_else(surveyed, tmp_path):
+    for _ in range(2):
+        result = report(surveyed.folder, "--json")
+        assert json.loads(result.stdout) == {"report": str(surveyed.folder / "report.html")}
+    notes = tmp_path / "notes.html"
+    notes.write_text("mine")
+    refused = report(surveyed.folder, "--out", notes)
+    assert (refused.exit_code, notes.read_text()) == (2, "mine")
+    assert "is no report" in refused.stderr
+
+
+def test_a_folder_that_is_no_run_gets_a_message(tmp_path):
+    result = report(tmp_path)
+    assert result.exit_code == 2
+    assert "has no run.json" in result.stderr
