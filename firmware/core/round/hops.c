@@ -2,7 +2,9 @@
 
 #include "round/model.h"
 
-#define WEIGHT_LOG (11 * MM_LOG2_ONE) /* the cheapest route weighs 2^11 */
+#define MM_HOPS_SINK MM_ROUND_Q(0.875, 14)   /* the share of its height that a node keeps */
+#define MM_HOPS_GOSSIP MM_ROUND_Q(0.875, 14) /* the share of the means heard in those sent */
+#define TRACKING_TURNS 100 /* routes do not follow a moving node, so they serve the start only */
 #define STRETCH_LOG (10 * MM_LOG2_ONE)
 
 /* The sums of a descent: three coordinates, then these. */
@@ -11,7 +13,6 @@ enum { HEIGHT = 3, WEIGHT };
 static void prepare_descent(mm_round_scratch_t *turn)
 {
     const mm_round_route_t *route = turn->state->hops.routes;
-    turn->state->flags &= (uint16_t)~MM_ROUND_HAS_ROW;
     turn->most = MM_ROUND_WORD_MAX;
     for (uint16_t left = MM_ROUND_ROUTES; left != 0 && route->anchor != 0; left--, route++) {
         turn->most = mm_round_clamp(route->cost, 0, turn->most);
@@ -31,7 +32,7 @@ static void add_to_descent(mm_round_scratch_t *turn, const mm_round_route_t *rou
 {
     const mm_round_state_t *state = turn->state;
     mm_round_sum_t *sum = turn->work.scan.sums;
-    int16_t weight = mm_round_over(turn->most, route->cost, 11);
+    int16_t weight = mm_round_over(turn->most, route->cost, 11); /* 1 / cost */
     int16_t height = state->hops.height;
     int16_t stretch = 0; /* the route's length over the distance, Q10 */
     if (height == 0) {
@@ -62,25 +63,23 @@ static bool finish_descent(mm_round_scratch_t *turn)
         mm_round_move(turn, axis, mm_round_over(mm_round_sum(turn, axis), weight, 8));
     }
     int16_t height = mm_round_over(mm_round_sum(turn, HEIGHT), weight, 8);
-    if (turn->heat == 0) {
-        state->hops.height = (int16_t)(mm_round_times(height, MM_HOPS_SINK, 14) | 1);
-    }
-    if (turn->rounds_left != 0) /* doMDS's rounds are over */ {
+    if (turn->rounds_left <= 0) {
         state->flags |= MM_ROUND_PLACED;
+        state->hops.height = 0;
+    } else if (turn->rounds_left <= (int16_t)(turn->settings->round.mds >> 1)) {
+        /* Until now, routes were still arriving. */
+        state->hops.height = (int16_t)(mm_round_share(height, MM_HOPS_SINK) | 1);
     }
     return false;
 }
 
 const mm_round_task_t mm_round_descend = {prepare_descent, skip_link, finish_descent};
 
-void mm_round_choose_descent(mm_round_scratch_t *turn, uint16_t round)
+bool mm_round_descends(mm_round_scratch_t *turn, uint32_t round)
 {
-    turn->state->stage = MM_ROUND_PLACE;
-    turn->task = &mm_round_descend;
-    /* The node stays high up while its routes are still arriving. */
-    turn->heat = round < mm_round_times((int16_t)turn->settings->round.mds, MM_HOPS_HOLD, 14)
-                     ? MM_ROUND_ONE
-                     : 0;
+    turn->rounds_left = mm_round_word(mm_minus(turn->settings->round.mds, (int32_t)round));
+    return mm_round_is_sparse(turn->state) &&
+           (turn->rounds_left > 0 || turn->state->hops.height != 0);
 }
 
 bool mm_round_visit_routes(mm_round_scratch_t *turn)
@@ -98,7 +97,8 @@ bool mm_round_visit_routes(mm_round_scratch_t *turn)
         int16_t log = mm_round_route_log(state, route);
         if (turn->task == &mm_round_descend) {
             add_to_descent(turn, route, log);
-        } else if (state->stage == MM_ROUND_MLE) {
+        } else if (state->stage == MM_ROUND_MLE &&
+                   (turn->settings->round.track == 0 || state->turns < TRACKING_TURNS)) {
             mm_round_add_range(turn, route->position, (int16_t)(log * 2));
         }
     }
@@ -115,20 +115,19 @@ int16_t mm_round_uncensor(const mm_round_scratch_t *turn, int16_t slope)
     int16_t half = slope / 2;
     int16_t excess = mm_round_over(turn->average[MM_ROUND_VARIANCE],
                                    turn->average[MM_ROUND_LOG_VARIANCE], 11); /* Q9 */
-    excess = mm_round_times(excess, MM_HOPS_UNC, 12);
     int16_t square = (int16_t)(mm_round_times(half, half, 15) + excess);
     return mm_sat16(mm_plus(half, mm_round_root(mm_round_limit(square, MM_ROUND_WORD_MAX), 15)));
 }
 
 void mm_round_gossip(mm_round_scratch_t *turn)
 {
-    /* The first means describe a map that is soon gone, so they are not held on to. */
-    int16_t cooled = mm_round_times((int16_t)(MM_ROUND_ONE - turn->heat), MM_HOPS_GOSSIP_RISE, 0);
-    int16_t share = mm_round_limit(cooled, MM_HOPS_GOSSIP);
-    int16_t *words = turn->state->words;
     if (!mm_round_is_sparse(turn->state) || turn->work.scan.model.slope == 0) {
         return;
     }
+    /* The first means describe a map that is soon gone, so they are not held on to. */
+    int16_t share =
+        mm_round_limit(mm_round_times((int16_t)(MM_ROUND_ONE - turn->heat), 8, 0), MM_HOPS_GOSSIP);
+    int16_t *words = turn->state->words;
     for (uint16_t index = MM_ROUND_MEAN_LOG; index <= MM_ROUND_VARIANCE; index++) {
         words[index] += mm_round_times((int16_t)(turn->average[index] - words[index]), share, 14);
     }

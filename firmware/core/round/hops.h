@@ -5,17 +5,16 @@
 #include "round/routes.h"
 #include "round/task.h"
 
-#define MM_HOPS_HOLD MM_ROUND_Q(0.4, 14)
-#define MM_HOPS_SINK MM_ROUND_Q(0.9, 14)
-#define MM_HOPS_UNC MM_ROUND_Q(1.0, 12)
-#define MM_HOPS_GOSSIP MM_ROUND_Q(0.9, 14)
-#define MM_HOPS_GOSSIP_RISE 8
+/* host/motemap/reference/round/hops.py repeats these. */
+#define MM_HOPS_FIRST_SMOOTHING 32          /* units: links are short beside the anchors' span */
+#define MM_HOPS_TENSION MM_ROUND_Q(0.15, 6) /* dB off the path loss, so that corridors stay taut   \
+                                             */
 
 /* In place of doMDS and the alignment: one step of multilateration on the routes. */
 extern const mm_round_task_t mm_round_descend;
 
-/* Makes that the task of a turn in the rounds of doMDS. */
-void mm_round_choose_descent(mm_round_scratch_t *turn, uint16_t round);
+/* Whether that is the task of a node without a place. Sets turn->rounds_left to the descent's. */
+bool mm_round_descends(mm_round_scratch_t *turn, uint32_t round);
 
 /* Does one piece of the turn's work on routes, after its pass over the table. False once all is
  * done, and at once in a network that is not sparse. */

@@ -30,16 +30,17 @@ static void fit_line(const mm_round_scratch_t *turn, mm_round_model_t *model)
     model->log = (int16_t)(mm_round_clamp(average[MM_ROUND_MEAN_LOG], 0, MM_ROUND_WORD_MAX) * 2);
     if (model->log != 0 && turn->settings->round.eta != 0) {
         slope = given_slope(turn->settings);
-        if (!mm_round_is_sparse(turn->state)) { /* or only the luckier links are heard */
-            level = (int16_t)(turn->settings->round.level -
-                              mm_mul_q16((int16_t)(model->log - GIVEN_LOG), slope));
-        }
+        level = (int16_t)(turn->settings->round.level -
+                          mm_mul_q16((int16_t)(model->log - GIVEN_LOG), slope));
     } else if (average[MM_ROUND_LOG_VARIANCE] > 0) {
         slope = mm_sat16(mm_div(-average[MM_ROUND_COVARIANCE], average[MM_ROUND_LOG_VARIANCE], 14));
         slope = mm_round_uncensor(turn, slope);
     } else {
         model->level = mm_round_clamp(level, WEAKEST, 0);
         return;
+    }
+    if (mm_round_is_sparse(turn->state)) { /* only the luckier links are heard, so none is given */
+        level = (int16_t)(average[MM_ROUND_MEAN_LEVEL] - MM_HOPS_TENSION);
     }
     model->level = mm_round_clamp(level, WEAKEST, 0);
     model->slope = mm_round_clamp(slope, SLOPE_LEAST, SLOPE_MOST);
@@ -90,7 +91,8 @@ void mm_round_fit_model(mm_round_scratch_t *turn)
     model->structure = (int16_t)(mm_round_clamp(excess, 0, 1023) * 16);
     model->enclosure = enclosure_of(turn);
     model->scale = mm_round_exp2(model->log >> 1);
-    model->smoothing = model->log == 0 ? FIRST_SMOOTHING : smoothing_of(turn, model);
+    int16_t first = mm_round_is_sparse(turn->state) ? MM_HOPS_FIRST_SMOOTHING : FIRST_SMOOTHING;
+    model->smoothing = model->log == 0 ? first : smoothing_of(turn, model);
 }
 
 void mm_round_summarise(mm_round_scratch_t *turn)

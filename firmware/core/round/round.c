@@ -112,15 +112,13 @@ static void choose_refinement(mm_round_scratch_t *turn, uint32_t round)
 }
 
 /* An anchor has its place already, so it has no task. */
-static void choose_placement(mm_round_scratch_t *turn)
+static void choose_placement(mm_round_scratch_t *turn, uint32_t round)
 {
     mm_round_state_t *state = turn->state;
-    if ((state->flags & MM_ROUND_ANCHOR) != 0) {
-        state->flags |= MM_ROUND_PLACED;
-    } else if (mm_round_is_sparse(state) && state->hops.height != 0) {
+    if (mm_round_descends(turn, round)) {
         turn->task = &mm_round_descend;
-        turn->rounds_left = 1;
-
+    } else if ((state->flags & MM_ROUND_ANCHOR) != 0) {
+        state->flags |= MM_ROUND_PLACED;
     } else {
         turn->task = (state->flags & MM_ROUND_HAS_ROW) != 0 ? &mm_round_align : &mm_round_seed;
     }
@@ -147,13 +145,11 @@ static void begin(mm_estimator_t *estimator, uint32_t round, uint16_t number)
     state->flags &= (uint16_t)~MM_ROUND_SETTLING;
     mm_round_judge_reach(estimator);
     mm_round_move_cutoff(estimator, turn);
-    if (round < turn->settings->round.mds && mm_round_is_sparse(state)) {
-        mm_round_choose_descent(turn, (uint16_t)round);
-    } else if (round < turn->settings->round.mds) {
+    if (round < turn->settings->round.mds && !mm_round_is_sparse(state)) {
         state->stage = MM_ROUND_MDS;
         turn->task = &mm_round_mds;
     } else if ((state->flags & MM_ROUND_PLACED) == 0) {
-        choose_placement(turn);
+        choose_placement(turn, round);
     } else {
         choose_refinement(turn, round);
     }

@@ -3,12 +3,14 @@
 #include "bytes.h"
 #include "round/task.h"
 
-/* A link at -91 dBm costs 2^8, and the cost halves with every 9 dB: a path-loss exponent of 3. */
+/* A link at -91 dBm costs 2^8, and the cost halves with every 7.5 dB, as distance does
+ * under a path-loss exponent of 2.5. */
 #define COST_LEVEL (-91 * 64)
 #define COST_LOG (8 * MM_LOG2_ONE)
-#define OCTAVES_PER_DB MM_ROUND_Q(1.0 / 9, 16)
-#define MM_HOPS_REMOTE MM_ROUND_Q(0.6, 15)
+#define OCTAVES_PER_DB MM_ROUND_Q(1 / 7.5, 16)
+#define MM_HOPS_REMOTE MM_ROUND_Q(0.6, 15) /* a node is remote if it hears less of the network */
 #define RATE_BIAS (16 * 512)
+#define TURNS_TO_AGE 32  /* for longer, the routes to a dead anchor would grow without end */
 #define TURNS_TO_JUDGE 3 /* until then, the table is still filling */
 
 void mm_round_judge_reach(const mm_estimator_t *estimator)
@@ -88,9 +90,9 @@ void mm_round_update_rate(mm_round_scratch_t *turn)
     int32_t weight = 0;
     mm_round_route_t *route = state->hops.routes;
     for (uint16_t left = MM_ROUND_ROUTES; left != 0 && route->anchor != 0; left--, route++) {
-        /* A path that was only lucky, or whose nodes have gone, must give way in time. */
-        route->cost =
-            mm_round_limit((int16_t)(route->cost + ((route->cost + 128) >> 8)), MM_ROUND_WORD_MAX);
+        if (state->turns < TURNS_TO_AGE) { /* the first readings make some paths look too good */
+            route->cost = mm_round_word(route->cost + ((route->cost + 64) >> 7));
+        }
         if (is_anchor) {
             int16_t log = mm_log2(mm_round_square_to(state, route->position));
             total = mm_plus(total, mm_round_exp2(log >> 1));

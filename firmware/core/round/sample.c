@@ -9,6 +9,7 @@
 #define RANKS_PER_STEP 8
 #define FARTHEST 4095 /* units: two spans of the anchors */
 #define UNKNOWN_DISTANCE 2048
+#define ANCHOR_DISTANCE 16
 
 /* Lower is better. Both ends of a link draw the same number, so they tend to keep each other. The
  * RSSI has no say: keeping the luckiest links would bias every range. */
@@ -17,11 +18,10 @@ MM_OUT_OF_LINE static uint16_t rank_of(const mm_estimator_t *estimator, uint16_t
 {
     const mm_round_state_t *state = estimator->state;
     uint16_t draw = mm_high_word(mm_hash(mm_umul16(id, estimator->settings->id)));
-    if ((flags & MM_ROUND_ANCHOR) != 0) {
-        return draw >> 8;
-    }
     int16_t distance = UNKNOWN_DISTANCE;
-    if (state->stage == MM_ROUND_MLE && (flags & MM_ROUND_PLACED) != 0) {
+    if ((flags & MM_ROUND_ANCHOR) != 0) {
+        distance = ANCHOR_DISTANCE;
+    } else if (state->error != 0 && (flags & MM_ROUND_PLACED) != 0) { /* doMLE has begun */
         distance = 0;
         for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_POSITION + 3; index++) {
             int16_t offset =
@@ -71,8 +71,9 @@ void mm_round_move_cutoff(const mm_estimator_t *estimator, mm_round_scratch_t *t
     uint16_t count = estimator->count;
     if (hops->refused != 0) {
         /* Half of what would make room, because overshooting throws measurements away. */
-        int16_t share = mm_round_over(count, (int32_t)(2U * count + (uint16_t)hops->refused), 15);
-        highest = mm_umul_q16(highest, (uint16_t)((uint16_t)share << 2));
+        uint16_t twice = (uint16_t)(2U * count);
+        highest = (uint16_t)mm_div((int32_t)mm_umul16(highest, twice),
+                                   (uint16_t)(twice + (uint16_t)hops->refused), 0);
         turn->unranked = count;
     } else if (count < MM_ROUND_TABLE_MAX && count + (count >> 4) + 1U < estimator->capacity) {
         uint16_t raised = (uint16_t)(highest + (highest >> 4) + 1U);

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from motemap.reference.round import hops, tuning
 from motemap.reference.round import state as s
-from motemap.reference.round import tuning
 from motemap.reference.round.state import Config, Turn
 
 SLOPE_PER_ETA = 5 * math.log10(2)
@@ -50,6 +50,9 @@ def fit_model(turn: Turn) -> Model:
     per_blur = tuning.SMOOTHING_BLUR + tuning.SMOOTHING_STRUCTURE * structure
     floor = tuning.SMOOTHING_LEAST + per_blur * blur
     share = floor ** (1 - turn.heat) * 2 ** (tuning.SMOOTHING_LOG * turn.heat)
+    first = hops.FIRST_SMOOTHING if hops.is_sparse(turn) else FIRST_SMOOTHING
+    if slope and hops.is_sparse(turn):  # only the luckier links are heard, so no level is given
+        level = turn.average[s.MEAN_LEVEL] - hops.TENSION
     return Model(
         log=log,
         level=clamp(level, -127, 0),
@@ -59,7 +62,7 @@ def fit_model(turn: Turn) -> Model:
         structure=structure,
         enclosure=_enclosure(turn),
         scale=min(scale, s.COORDINATE_MOST),
-        smoothing=clamp(scale * share, 1, s.COORDINATE_MOST) if log else FIRST_SMOOTHING,
+        smoothing=clamp(scale * share, 1, s.COORDINATE_MOST) if log else first,
     )
 
 
@@ -69,7 +72,7 @@ def _fit_line(turn: Turn, log: float) -> tuple[float, float]:
         slope = SLOPE_PER_ETA * config.eta
         return config.level - slope * (log - GIVEN_LOG), slope
     if average[s.LOG_VARIANCE] > 0:
-        slope = -average[s.COVARIANCE] / average[s.LOG_VARIANCE]
+        slope = hops.uncensor(turn, -average[s.COVARIANCE] / average[s.LOG_VARIANCE])
         return average[s.MEAN_LEVEL], clamp(slope, SLOPE_PER_ETA, 5 * SLOPE_PER_ETA)
     return average[s.MEAN_LEVEL], 0.0
 
@@ -77,7 +80,7 @@ def _fit_line(turn: Turn, log: float) -> tuple[float, float]:
 def _enclosure(turn: Turn) -> float:
     """Evenly spread nodes lie on average a quarter of their box's side from its middle."""
     config, state = turn.config, turn.state
-    if not config.halves.any():
+    if not config.halves.any() or hops.is_sparse(turn):
         return 0.0
     now = 2 * np.sum(turn.average[s.POSITION]) / config.halves.sum()
     state.overflow = min(max(state.overflow - tuning.OVERFLOW_FALL / config.anneal, now), 4)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from motemap.reference.round import mds, tuning
+from motemap.reference.round import hops, mds, routes, sample, tuning
 from motemap.reference.round import state as s
 from motemap.reference.round.model import clamp
 from motemap.reference.round.refine import refine
@@ -42,8 +43,10 @@ class Node:
         self._add_to_totals(values, stages, flags)
         rows, known = self._find(senders)
         if not (frozen or known.all()):
-            self._admit(senders[~known])
+            sample.admit(self.config, self.state, senders[~known], flags[~known], values[~known])
             rows, known = self._find(senders)
+        if not frozen:
+            routes.count_beacons(self.state.hops, flags, known)
         table, rows = self.state.table, rows[known]
         entries, values, flags = table[rows], values[known], flags[known]
         self._measure(entries, rssi[known])
@@ -54,23 +57,27 @@ class Node:
         entries["values"] = values
         entries["flags"] = flags | entries["flags"] & s.KEPT_ROW | has_row * s.KEPT_ROW
         table[rows] = entries
+        if not frozen and np.any(flags & s.SPARSE):
+            self._hear_routes(itertools.compress(beacons, known), _levels(entries))
 
     def update(self, round_: int) -> Beacon:
         state = self.state
         turn = self._begin()
-        if round_ < self.config.mds:
+        if round_ < self.config.mds and not hops.is_sparse(turn):
             state.stage = Stage.MDS
             mds.update_row(turn)
         elif not state.flags & s.PLACED:
-            self._place(turn)
+            self._place(turn, round_)
         else:
             self._cool(turn, round_)
+            routes.update_rate(turn)
             refine(turn)
         self.was_close_call = turn.is_close_call
         np.clip(state.values, -s.LIMITS, s.LIMITS, out=state.values)
         self._add_own_to_totals(state.flags)
         values = state.values * s.carried(state.stage, state.flags)
-        return Beacon(state.stage, state.flags & ~s.CLEARED, values, self._reports())
+        route = routes.offer_route(self.config, state)
+        return Beacon(state.stage, state.flags & ~s.CLEARED, values, self._reports(), route)
 
     def _add_to_totals(
         self, values: Floats, stages: NDArray[np.int64], flags: NDArray[np.int64]
@@ -93,14 +100,10 @@ class Node:
         rows = known.searchsorted(ids)
         return rows, np.append(known, 0)[rows] == ids
 
-    def _admit(self, ids: NDArray[np.int64]) -> None:
-        table = self.state.table
-        ids = ids[: min(self.config.capacity, s.TABLE_MOST) - len(table)]
-        if len(ids):
-            new = np.zeros(len(ids), s.ENTRY)
-            new["id"], new["reverse"] = ids, np.nan
-            table = np.concatenate([table, new])
-            self.state.table = table[np.argsort(table["id"])]
+    def _hear_routes(self, beacons: Iterable[Beacon], levels: Floats) -> None:
+        for beacon, level in zip(beacons, levels.tolist(), strict=True):
+            if beacon.route and beacon.route.anchor != self.config.id:
+                routes.hear_route(self.state.hops, beacon.route, level)
 
     def _measure(self, entries: s.Table, rssi: Floats) -> None:
         readings = np.minimum(entries["readings"] + 1, self.config.window)
@@ -120,17 +123,23 @@ class Node:
         state.totals, state.beacons = np.zeros(s.VALUES), 0
         state.turns = min(state.turns + (len(state.table) > 0), 255)
         state.flags &= ~s.SETTLING
+        routes.judge_reach(self.config, state)
+        sample.thin(self.config, state)
         fresh = state.table["silence"] < tuning.SILENCE_MOST
         state.table["silence"] += fresh
         links = state.table[fresh]
-        reverse = np.where(np.isnan(links["reverse"]), links["mean"], links["reverse"])
-        return Turn(self.config, state, average, links, (links["mean"] + reverse) / 2)
+        return Turn(self.config, state, average, links, _levels(links))
 
-    def _place(self, turn: Turn) -> None:
+    def _place(self, turn: Turn, round_: int) -> None:
         state = self.state
         state.stage = Stage.PLACE
         state.values[s.PRODUCT.start :] = 0
-        if state.flags & s.ANCHOR:
+        descends = hops.descends(turn, round_)
+        if descends or not state.flags & s.ANCHOR:
+            routes.update_rate(turn)
+        if descends:
+            hops.descend(turn)
+        elif state.flags & s.ANCHOR:
             state.flags |= s.PLACED
         elif state.flags & s.HAS_ROW:
             mds.align_row(turn)
@@ -147,7 +156,8 @@ class Node:
         turn.heat = max(turn.heat, state.heat)
         turn.rounds_left = config.rounds - round_
         state.heat = max(state.heat - tuning.LATE_COOLING, 0)
-        state.stage = Stage.UNFOLD if turn.heat > tuning.UNFOLD_HEAT else Stage.MLE
+        unfolds = turn.heat > tuning.UNFOLD_HEAT and not hops.is_sparse(turn)
+        state.stage = Stage.UNFOLD if unfolds else Stage.MLE
 
     def _reports(self) -> dict[int, float]:
         """The next few links in turn."""
@@ -164,3 +174,9 @@ class Node:
             reports[id_], previous = mean, id_
         state.cursor = first + len(reports)
         return reports
+
+
+def _levels(links: s.Table) -> Floats:
+    """The RSSI over both directions, as far as they are known."""
+    reverse = np.where(np.isnan(links["reverse"]), links["mean"], links["reverse"])
+    return np.asarray((links["mean"] + reverse) / 2)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motemap.reference.round import faults, tuning
+from motemap.reference.round import faults, hops, tuning
 from motemap.reference.round import state as s
 from motemap.reference.round.model import Model, clamp, fit_model
 from motemap.reference.round.state import Floats, Stage, Table, Turn
@@ -38,13 +38,15 @@ def refine(turn: Turn) -> None:
     _summarise(turn, model, links)
     if not model.slope:
         return
+    hops.gossip(turn)
     if state.stage == Stage.UNFOLD:
         _advance(turn, model, _unfolding_step(model, links), tuning.UNFOLD_MOMENTUM)
         return
 
     # Half the gradient of sum r^2, and the diagonal of its Gauss-Newton Hessian, both in ln(range).
-    slopes = links.offsets / links.squares[:, None]
-    gradient = links.clipped @ slopes * math.log(2) / (2 * model.slope)
+    slopes, residuals = hops.range_terms(turn, model.smoothing, model.slope)
+    slopes = np.vstack([links.offsets / links.squares[:, None], slopes])
+    gradient = np.append(links.clipped, residuals) @ slopes * math.log(2) / (2 * model.slope)
     hessian = np.sum(slopes**2, axis=0)
     _estimate_error(turn, model, float(hessian.sum()))
     hessian += DAMPING * hessian.sum()

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from motemap.reference.round.hops_state import Hops, Route
+
 Floats = NDArray[np.float64]
 Table = NDArray[Any]  # of ENTRY, in order of id
 
@@ -30,6 +32,8 @@ ANCHOR = 0x01
 HAS_ROW = 0x02
 PLACED = 0x04
 SETTLING = 0x08
+REMOTE = 0x10
+SPARSE = 0x40
 CLEARED = 0x100
 KEPT_ROW = 0x200
 
@@ -98,6 +102,7 @@ class Beacon:
     flags: int
     values: Floats  # 0 where not carried
     reports: dict[int, float]  # the sender's mean RSSI of some neighbours, by id
+    route: Route | None = None
 
 
 @dataclass(eq=False)
@@ -117,6 +122,7 @@ class State:
     suspect_anchor: bool = False
     turns: int = 0
     cursor: int = 0
+    hops: Hops = field(default_factory=Hops)
 
 
 @dataclass(eq=False)

@@ -11,6 +11,7 @@ from motemap.reference.round.node import Node
 from motemap.reference.round.state import Beacon, Floats, Stage, State
 from motemap.schedules.interface import Deviation, Heard, Settings, Snapshot, Turn
 from motemap.schedules.round import codec
+from motemap.schedules.round.hops_codec import compare_hops, compare_offers
 
 # How far a value may lie from the reference's: this much, plus this share of its own size. For a
 # position, it is a share of a typical link's length. docs/algorithms.md gives the causes.
@@ -57,11 +58,16 @@ def check_turn(settings: Settings, turn: Turn) -> Iterator[Deviation]:
     exact, fixed = node.state, codec.read_state(turn.after)
     sent = codec.reference_message(settings, turn.body)
     yield Deviation("stage", abs(exact.stage - fixed.stage), 0)
+    if not np.array_equal(exact.table["id"], fixed.table["id"]):
+        yield Deviation("neighbours kept", 1, 0)
+        return
     yield Deviation("link reports", _report_error(beacon, sent), 0.26)
     if not node.was_close_call:
         yield Deviation("flags", float(_verdicts(exact) != _verdicts(fixed)), 0)
     elif exact.stage == Stage.PLACE or exact.flags != fixed.flags:
         return  # both outcomes are right, and they lead to different positions
+    yield from compare_hops(exact.hops, fixed.hops)
+    yield compare_offers(beacon.route, sent.route if sent else None)
     errors, sizes = np.abs(exact.values - fixed.values).tolist(), np.abs(exact.values)
     sizes[s.POSITION] = _typical_length(exact)
     for name, (place, _) in codec.QUANTITIES.items():

@@ -13,12 +13,11 @@ from motemap.nodes import protocol
 from motemap.reference.round import state as s
 from motemap.reference.round.state import Beacon, Config, Floats, Stage, State
 from motemap.schedules.interface import Settings, Snapshot
+from motemap.schedules.round.hops_codec import HOPS_BYTES, ROUTE, read_hops, read_route
 
 _WORDS = 17
 _KEPT_WORDS = 10
 _WORD_MOST = 16383
-_SPARSE = 0x40
-_ROUTE_BYTES = 12
 
 # Each quantity's place among the reference's values, and its first word.
 QUANTITIES: dict[str, tuple[slice | int, int]] = {
@@ -54,6 +53,7 @@ STATE = np.dtype(
         *((name, "<u2") for name in ("error", "stage", "flags", "suspicions", "turns")),
         ("overflow", "<i2"),
         ("cursor", "<u2"),
+        ("hops", "u1", HOPS_BYTES),
     ]
 )
 ENTRY = np.dtype(
@@ -115,6 +115,7 @@ def read_state(memory: Snapshot) -> State:
         suspect_anchor=bool(record["suspicions"] & protocol.SUSPECT_ANCHOR),
         turns=int(record["turns"]),
         cursor=int(record["cursor"]),
+        hops=read_hops(record["hops"].tobytes()),
     )
 
 
@@ -124,12 +125,13 @@ def reference_message(settings: Settings, body: bytes) -> Beacon | None:
         return None
     stage, flags = body[:2]
     mask, present = _layout(stage, flags & (s.ANCHOR | s.PLACED), settings["dims"])
-    end = 2 + 2 * len(present) + _ROUTE_BYTES * bool(flags & _SPARSE)
+    end = 2 + 2 * len(present) + ROUTE.size * bool(flags & s.SPARSE)
     if len(body) < end:
         return None
     words = np.zeros(_WORDS)
     words[present] = np.frombuffer(body, "<i2", len(present), 2).clip(-_WORD_MOST, _WORD_MOST)
-    return Beacon(stage, flags, _values(words) * mask, _read_reports(body[end:]))
+    route = read_route(body, end - ROUTE.size) if flags & s.SPARSE else None
+    return Beacon(stage, flags, _values(words) * mask, _read_reports(body[end:]), route)
 
 
 def describe_body(settings: Settings, body: bytes) -> Mapping[str, object]:
@@ -140,7 +142,8 @@ def describe_body(settings: Settings, body: bytes) -> Mapping[str, object]:
     values = {
         name: beacon.values[place] for name, (place, _) in QUANTITIES.items() if mask[place].any()
     }
-    return {"stage": beacon.stage, "flags": beacon.flags, **values, "reports": beacon.reports}
+    rest = {"route": beacon.route, "reports": beacon.reports}
+    return {"stage": beacon.stage, "flags": beacon.flags, **values, **rest}
 
 
 def describe_memory(settings: Settings, memory: Snapshot) -> Mapping[str, object]:
