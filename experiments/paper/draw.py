@@ -22,7 +22,8 @@ from motemap.report import palette
 from motemap.report.map import draw_maps
 
 PAPERS_RUNS = 300
-CHANCES = ((1.0, 1.0), (0.85, 0.8), (0.85, 0.3), (0.3, 0.8))  # q, q_ij
+CHANCES = ((1.0, 1.0), (0.85, 0.8), (0.85, 0.4), (0.5, 0.8))  # q, q_ij
+SHORT_RUNS = (8, 16, 24, 32, 48, 100, 250)  # rounds
 COLOURS = (palette.ESTIMATE, palette.ANCHOR, palette.TRUTH, palette.ERROR)
 
 NOISELESS, NOISY = "Eigenvectors, without noise", "Eigenvectors, with noise"
@@ -36,17 +37,17 @@ def all_trials() -> dict[tuple[str, str], Callable[[int], Curve]]:
     """The slowest come first, so that the workers finish together."""
     return {
         (PACKETS, "paper's schedule, on nodes"): partial(
-            trials.nodes_by_length, "paper", (100, 250, 500, 1000, 2000, 4000, 12_000)
+            trials.nodes_by_length, "paper", (100, 250, 500, 1000, 2000, 4000, 10_000)
         ),
         (ITERATIONS, DOMDS): trials.float_domds,
         (ITERATIONS, "doMDS as printed"): partial(trials.float_domds, corrections=AS_PRINTED),
         (ITERATIONS, OJA): trials.central_oja,
-        (ITERATIONS, DWMDS): trials.dwmds_from_random,
+        (ITERATIONS, DWMDS): trials.dwmds_by_sweep,
         (PACKETS, "default schedule, on nodes"): partial(
-            trials.nodes_by_length, "round", (8, 12, 16, 24, 40, 100, 250)
+            trials.nodes_by_length, "round", SHORT_RUNS
         ),
-        (PACKETS, "dwMDS, from a free central start"): partial(
-            trials.dwmds_by_length, (2, 4, 8, 16, 40, 100, 400)
+        (PACKETS, "dwMDS, in float"): partial(
+            trials.dwmds_by_length, SHORT_RUNS
         ),
         **{
             (panel, f"q = {q:g}, q_ij = {q_ij:g}"): partial(

@@ -112,23 +112,26 @@ def central_oja(seed: int) -> Curve:
     return _from_history(oja(*inputs(dataset, seed), ITERATIONS), dataset)
 
 
-def dwmds_from_random(seed: int) -> Curve:
-    """From random positions within the anchors' box, as in the paper."""
+def dwmds_by_sweep(seed: int) -> Curve:
     dataset = load_dataset(SCENE, seed)
-    problem, _, rng = inputs(dataset, seed)
-    low, high = np.nanmin(problem.anchors, axis=0), np.nanmax(problem.anchors, axis=0)
-    start = rng.uniform(low, high, problem.anchors.shape)
-    return _from_history(dwmds(problem, MAP_ITERATION, start), dataset)
+    return _from_history(_dwmds(dataset, seed, SURVEY_ROUNDS, MAP_ITERATION), dataset)
 
 
 def dwmds_by_length(lengths: tuple[int, ...], seed: int) -> Curve:
-    """A survey of each length, then half as many sweeps, from a free central MDS-MAP."""
+    """A quarter of the rounds measure the links, and the rest are sweeps."""
     dataset = load_dataset(SCENE, seed)
     points = []
     for rounds in lengths:
-        history = dwmds(inputs(dataset, seed, 1 - Options.loss, rounds)[0], -(-rounds // 2))
+        history = _dwmds(dataset, seed, rounds // 4, rounds - rounds // 4)
         points.append((rounds, history.packets[-1], rmse(history.final, dataset.nodes)))
     return _from_points(points)
+
+
+def _dwmds(dataset: Dataset, seed: int, survey_rounds: int, sweeps: int) -> History:
+    """From random positions within the anchors' box, as in the paper."""
+    problem, _, rng = inputs(dataset, seed, 1 - Options.loss, survey_rounds)
+    low, high = np.nanmin(problem.anchors, axis=0), np.nanmax(problem.anchors, axis=0)
+    return dwmds(problem, sweeps, rng.uniform(low, high, problem.anchors.shape))
 
 
 def nodes_by_length(schedule: str, lengths: tuple[int, ...], seed: int) -> Curve:

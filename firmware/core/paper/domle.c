@@ -56,7 +56,7 @@ static void stretch(mm_estimator_t *estimator, mm_paper_entry_t *entry)
         square = mm_uplus(square, (uint32_t)mm_mul16(offset[k], offset[k]));
     }
     int16_t measured = mm_paper_log_square(estimator->settings, entry->rssi, 0);
-    int16_t misfit = mm_sat16(mm_minus(measured, mm_log2(square)));
+    int16_t misfit = (int16_t)((measured > 0 ? measured : 0) - mm_log2(square));
     int16_t shift;
     uint32_t nearest = scratch->work.mle.nearest;
     int16_t inverse = mm_reciprocal(square > nearest ? square : nearest, &shift);

@@ -10,6 +10,7 @@ from motemap.reference.paper.rounds import ALIGN, FIRST_PIECE, pieces_in_all, po
 from motemap.reference.paper.updates import Array, log_distance, mle_moves
 
 REACH = 16383  # units from the origin
+LONGEST_RANGE = 2**16  # units; a node reads a weaker link as this long
 
 
 def _within_reach(position: Array) -> Array:
@@ -63,6 +64,9 @@ class Copies:
     def measured(self) -> list[Neighbour]:
         return [entry for _, entry in sorted(self.table.items()) if entry.rssi is not None]
 
+    def logs(self, rssi: Array) -> Array:
+        return np.clip(log_distance(rssi, self.role.path_loss), 0, np.log10(LONGEST_RANGE))
+
     def descend(self, delta: float) -> None:
         """The local step of Algorithm 3."""
         self.settle()
@@ -74,7 +78,7 @@ class Copies:
             self.own = links[int(rssi.argmax())].position.copy()
         self.steps += 1
         offsets = np.reshape([link.position for link in links], (-1, self.role.dims)) - self.own
-        logs = log_distance(rssi, self.role.path_loss)
+        logs = self.logs(rssi)
         moves = mle_moves(offsets.T, logs, delta, self.steps, self.role.tuning).T
         for link, move in zip(links, moves, strict=True):
             link.rssi = None

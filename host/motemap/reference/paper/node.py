@@ -122,4 +122,5 @@ class Node:
         heard = np.asarray(iteration.second is not None)
         mds.update(seen, y, mds.estimate_lambda(y, heard, second.product))
         mds.values = np.clip(mds.values, -LARGEST_MEAN * mds.nodes, LARGEST_MEAN * mds.nodes)
+        mds.delta = np.clip(mds.delta, -LARGEST_MEAN, LARGEST_MEAN)
         self.relative = np.clip(mds.position(), -32767, 32767)

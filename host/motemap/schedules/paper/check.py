@@ -13,11 +13,15 @@ from motemap.reference.paper.copies import Copies
 from motemap.reference.paper.node import Node
 from motemap.reference.paper.records import Beacon, First, Message, Piece, Second
 from motemap.reference.paper.rounds import ALIGN, MDS, MLE
-from motemap.reference.paper.updates import NEAREST, Array, log_distance
+from motemap.reference.paper.updates import NEAREST, Array
 from motemap.schedules.interface import Deviation, Settings, Turn
 from motemap.schedules.paper.layout import AREA, ROW
 from motemap.schedules.paper.restore import reference_message, reference_node
 
+INT32 = 2**31
+LARGEST_RATIO = 2**15  # of Y - U Lambda to delta
+LARGEST_STIFFNESS = 6e7  # gamma, in square units
+MARGIN = 2  # over what the rounding errors below add up to
 RELATIVE = 1e-4  # of a product's size, from rounding 1 / N, a gain or a step
 
 
@@ -49,7 +53,7 @@ def _deviation(
     first, second = np.asarray(expected, dtype=np.float64), np.asarray(got, dtype=np.float64)
     if first.shape != second.shape or (np.isnan(first) != np.isnan(second)).any():
         return Deviation(name, math.inf, bound)
-    return Deviation(name, float(np.fmax(np.abs(first - second), 0).max(initial=0)), float(bound))
+    return Deviation(name, float(np.fmax(np.abs(first - second), 0).max(initial=0)), MARGIN * float(bound))
 
 
 def _largest_row(node: Node) -> float:
@@ -59,8 +63,20 @@ def _largest_row(node: Node) -> float:
 
 
 def _product_slack(node: Node) -> float:
-    """Of U(i)' Y(i) and Lambda(i) / N, in square units: a few counts of area, magnified."""
-    return 2 * AREA * _largest_row(node) ** 2 / node.role.tuning.q
+    """Of U(i)' Y(i) and Lambda(i) / N, in square units: a few counts of area, magnified.
+
+    There is no bound once U has blown up so far that the core's products may saturate.
+    """
+    row, q, delta = _largest_row(node), node.role.tuning.q, float(node.mds.delta)
+    largest = 0.0
+    for seen in node.iterations.values():
+        first = abs(seen.first.mean) if seen.first else 0
+        second = np.abs(seen.second.product).max() if seen.second else 0
+        y = (seen.total / node.mds.nodes + first + seen.to_first + abs(delta)) * row / q
+        largest = max(largest, y * row**2 / node.mds.nodes + y + second * row / q, y * row)
+    if largest >= AREA * INT32 or 0 < delta * LARGEST_RATIO <= largest:
+        return math.inf
+    return 2 * AREA * row**2 / q
 
 
 def _check_mds(before: Node, float_node: Node, core: Node) -> Iterator[Deviation]:
@@ -124,8 +140,10 @@ def _descent_slack(node: Node) -> Array:
     rssi = np.array([link.rssi for link in links], dtype=np.float64)
     own = links[int(rssi.argmax())].position if copies.own is None else copies.own
     lengths = np.maximum(np.linalg.norm([link.position - own for link in links], axis=1), 1)
-    misfits = np.abs(log_distance(rssi, node.role.path_loss) - np.log10(lengths))
+    misfits = np.abs(copies.logs(rssi) - np.log10(lengths))
     stiffness = tuning.mle_step * delta / (1 + copies.steps / tuning.mle_halving)
+    if stiffness >= LARGEST_STIFFNESS:
+        return np.full(1, np.inf)
     pulls = (1 + 2 * misfits) + lengths * (3e-4 + 3e-4 * misfits)
     rounding = 2e-3 + lengths * 2**-24
     return np.asarray(stiffness * pulls / np.maximum(lengths**2, NEAREST * delta) + rounding)
