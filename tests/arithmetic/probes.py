@@ -42,6 +42,7 @@ uint16_t __mspabi_mpyi_hw(uint16_t a, uint16_t b) { return (uint16_t)mm_umul16(a
 uint32_t __mspabi_mpyl_hw(uint32_t a, uint32_t b) {
     return mm_umul16(a, b) + ((mm_umul16(a >> 16, b) + mm_umul16(a, b >> 16)) << 16);
 }
+int32_t __mspabi_sral(volatile int32_t x, int16_t n) { while (n-- > 0) x >>= 1; return x; }
 void *memset(volatile char *to, int byte, size_t n) { while (n) to[--n] = byte; return (void *)to; }
 void *memcpy(volatile char *to, const char *from, size_t n) {
     while (n--) to[n] = from[n];

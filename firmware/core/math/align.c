@@ -25,23 +25,33 @@ void mm_align_begin(mm_align_t *align, uint16_t dims, uint16_t least_roundness)
     *align = (mm_align_t){.dims = dims, .least_roundness = least_roundness};
 }
 
+MM_OUT_OF_LINE static void add_products(const mm_align_t *align, int32_t *sums, const int16_t *left,
+                                        const int16_t *right)
+{
+    uint16_t half = (uint16_t)(1U << align->halvings) >> 1;
+    for (uint16_t i = 0; i < align->dims; i++, sums += 3) {
+        for (uint16_t k = 0; k < align->dims; k++) {
+            sums[k] = mm_plus(sums[k], mm_mac16(half, left[i], right[k]) >> align->halvings);
+        }
+    }
+}
+
 void mm_align_add(mm_align_t *align, const int16_t *row, const int16_t *position)
 {
     const int16_t *factors[2] = {row, position};
     uint16_t count = align->count++;
     bool halve = count != 0 && (count & (count - 1U)) == 0; /* so that no sum outgrows 2^30 */
     align->halvings = (int16_t)(align->halvings + halve);
-    for (uint16_t i = 0; i < align->dims; i++) {
-        align->centres[ROWS][i] = mm_plus(align->centres[ROWS][i], row[i]);
-        align->centres[POSITIONS][i] = mm_plus(align->centres[POSITIONS][i], position[i]);
-        for (uint16_t moment = ROW_ROW; moment <= POSITION_POSITION; moment++) {
-            int32_t *sum = &align->moments[moment][3 * i];
-            for (uint16_t k = 0; k < align->dims; k++, sum++) {
-                int32_t product =
-                    mm_mul16(factors[left_of(moment)][i], factors[right_of(moment)][k]);
-                *sum = mm_plus(halve ? *sum >> 1 : *sum, mm_shift(product, align->halvings));
-            }
+    for (uint16_t k = 0; k < align->dims; k++) {
+        align->centres[ROWS][k] = mm_plus(align->centres[ROWS][k], row[k]);
+        align->centres[POSITIONS][k] = mm_plus(align->centres[POSITIONS][k], position[k]);
+    }
+    for (uint16_t moment = ROW_ROW; moment <= POSITION_POSITION; moment++) {
+        int32_t *sums = align->moments[moment];
+        for (uint16_t cell = 0; halve && cell < MM_CELLS; cell++) {
+            sums[cell] >>= 1;
         }
+        add_products(align, sums, factors[left_of(moment)], factors[right_of(moment)]);
     }
 }
 
