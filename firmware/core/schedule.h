@@ -18,7 +18,7 @@
 /* The most that a beacon carries for its schedule, in bytes. The first byte is the stage. */
 #define MM_BODY_MAX 88
 /* The most state, outside the table, and the largest entry that a checkpoint holds, in bytes. */
-#define MM_STATE_MAX 288
+#define MM_STATE_MAX 304
 #define MM_ENTRY_MAX 40
 
 /* Checkpoints copy `state` and `table` byte for byte. So both hold only fixed-width integers, with

@@ -36,11 +36,7 @@ static int16_t gain_variance(const mm_round_scratch_t *turn)
 {
     int16_t excess = (int16_t)(turn->average[MM_ROUND_GAIN_POWER] - MM_TUNE_GAIN_FROM);
     excess = mm_round_clamp(excess, 0, MM_TUNE_GAIN_MOST);
-    int16_t variance =
-        (int16_t)(mm_round_times(excess, MM_TUNE_GAIN_PER_POWER, 10) + MM_TUNE_GAIN_LEAST);
-    /* Where anchors do not surround the nodes, gains could stand in for the map's scale. */
-    int16_t openness = (int16_t)(MM_TUNE_GAIN_OPEN + (turn->work.scan.model.enclosure >> 1));
-    return mm_round_times(variance, openness, 13);
+    return (int16_t)(mm_round_times(excess, MM_TUNE_GAIN_PER_POWER, 10) + MM_TUNE_GAIN_LEAST);
 }
 
 void mm_round_learn_gain(mm_round_scratch_t *turn)
@@ -52,7 +48,8 @@ void mm_round_learn_gain(mm_round_scratch_t *turn)
     int16_t imbalance = size_of(mm_round_mean(turn, MM_ROUND_SUM_IMBALANCE, 0));
     int16_t evidence = mm_round_clamp(size_of(raw), imbalance, MM_ROUND_WORD_MAX);
     int16_t outlier = mm_round_clamp((int16_t)(evidence - MM_TUNE_GAIN_OUTLIER), 0, 1023);
-    int16_t variance = mm_round_word(gain_variance(turn) + outlier * 16);
+    int16_t variance =
+        mm_round_word(mm_plus(gain_variance(turn) + outlier * 16, turn->work.scan.model.misfit));
     approach(words + MM_ROUND_GAIN, raw, 0, trust_of(turn, variance));
     words[MM_ROUND_GAIN_POWER] = power_of(turn, mm_mul16(raw, raw), 0);
     turn->state->suspicions &= (uint16_t)~MM_SUSPECT_GAIN;

@@ -1,70 +1,100 @@
-/* Finds an anchor whose position was entered wrongly. The anchor that its links pull at hardest
- * lets go, and is located like any other node. If it ends near where it was told it is, it returns.
- */
+/* Finds an anchor whose position was entered wrongly. In every other turn of doMLE an anchor moves
+ * a shadow of itself, like any other node, while its beacons say that it stands still. The anchor
+ * whose shadow strays farthest, if that is far, lets go and takes the shadow's place. The map then
+ * springs back: a wrong anchor strays farther still and stays free, and a true one returns. */
 #include "round/model.h"
+#include "round/routes.h"
 #include "round/tuning.h"
 
-MM_OUT_OF_LINE void mm_round_drop_anchor(mm_round_state_t *state, const mm_settings_t *settings)
+MM_OUT_OF_LINE static void get_given(const mm_settings_t *settings, int16_t *position)
+{
+    position[0] = settings->x;
+    position[1] = settings->y;
+    position[2] = settings->dims == 3 ? settings->z : 0;
+}
+
+void mm_round_drop_anchor(mm_round_state_t *state, const mm_settings_t *settings)
 {
     state->flags |= MM_ROUND_ANCHOR;
-    state->words[MM_ROUND_POSITION] = settings->x;
-    state->words[MM_ROUND_POSITION + 1] = settings->y;
-    state->words[MM_ROUND_POSITION + 2] = settings->dims == 3 ? settings->z : 0;
+    get_given(settings, state->words + MM_ROUND_POSITION);
+    get_given(settings, state->shadow);
 }
 
-/* The score test of the position: the squared gradient over its variance, Q4. */
+MM_OUT_OF_LINE static void swap_with_shadow(mm_round_state_t *state)
+{
+    int16_t *word = state->words + MM_ROUND_POSITION;
+    for (int16_t *shadow = state->shadow; shadow != state->shadow + MM_ROUND_SHADOW_WORDS;
+         shadow++, word++) {
+        int16_t kept = *word;
+        *word = *shadow;
+        *shadow = kept;
+    }
+    state->flags ^= MM_ROUND_ANCHOR;
+}
+
+void mm_round_open_audit(mm_round_scratch_t *turn, uint16_t round)
+{
+    mm_round_state_t *state = turn->state;
+    /* Without a spare anchor, the others could not hold the map. */
+    turn->is_shadow = (state->flags & MM_ROUND_ANCHOR) != 0 && state->stage == MM_ROUND_MLE &&
+                      turn->settings->anchors > turn->dims + 1U && (round & 1U) != 0;
+    if (turn->is_shadow) {
+        swap_with_shadow(state);
+    }
+}
+
+/* The distance from the given position over the error of a typical range, Q10. Where errors depend
+ * much on the bearing, true anchors stray too, so the distance counts for less. */
 static int16_t strain_of(const mm_round_scratch_t *turn)
 {
-    int32_t strain = 0;
-    for (uint16_t axis = 0; axis < turn->dims; axis++) {
-        int32_t force = mm_round_sum(turn, MM_ROUND_SUM_FORCE + axis);
-        int32_t stiffness =
-            mm_plus(mm_round_sum(turn, MM_ROUND_SUM_STIFFNESS + axis), turn->damping);
-        int16_t score = mm_round_over(force, turn->work.scan.model.deviation, 5); /* Q10 */
-        strain = mm_plus(strain, mm_round_over(mm_mul16(score, score), stiffness, 2));
-    }
-    return mm_round_word(strain);
+    const mm_round_model_t *model = &turn->work.scan.model;
+    int16_t given[3];
+    get_given(turn->settings, given);
+    uint16_t distance = mm_sqrt(mm_round_square_to(turn->state, given));
+    int16_t excess = (int16_t)(turn->average[MM_ROUND_PATTERN_POWER] - MM_TUNE_LENIENCE_FROM);
+    int16_t lenience = (int16_t)(1024 + mm_round_clamp(excess, 0, MM_TUNE_LENIENCE_MOST) * 3);
+    return mm_round_over(distance, mm_mul16(mm_round_share(model->scale, model->blur), lenience),
+                         20);
 }
 
-static void doubt(mm_round_scratch_t *turn)
+static void judge_shadow(mm_round_scratch_t *turn, int16_t strain)
 {
     mm_round_state_t *state = turn->state;
-    bool is_cleared = (state->flags & MM_ROUND_CLEARED) != 0;
-    int16_t strain = is_cleared ? 0 : strain_of(turn);
-    state->words[MM_ROUND_STRAIN] = strain;
-    bool is_spare = turn->settings->anchors > turn->dims + 1U;
-    bool is_time = turn->heat < MM_TUNE_AUDIT_HEAT && turn->rounds_left > MM_TUNE_AUDIT_ROUNDS;
-    if (is_spare && is_time && strain > MM_TUNE_STRAIN && strain - (strain >> 2) > turn->most) {
-        state->flags &= (uint16_t)~MM_ROUND_ANCHOR;
+    bool is_time = turn->heat < MM_TUNE_AUDIT_HEAT && turn->rounds_left > MM_TUNE_TRIAL;
+    if (state->trial != 0) {
+        strain = 0;
+    }
+    if (is_time && strain > MM_TUNE_STRAIN_DOUBTFUL && strain > turn->most) {
+        state->trial = 1;
         state->words[MM_ROUND_STRAIN] = 0;
-        state->heat = MM_ROUND_ONE;
+    } else {
+        state->words[MM_ROUND_STRAIN] = strain;
+        swap_with_shadow(state);
     }
 }
 
-static void judge(mm_round_scratch_t *turn)
+static void judge_trial(mm_round_scratch_t *turn, int16_t strain)
 {
     mm_round_state_t *state = turn->state;
-    const mm_settings_t *settings = turn->settings;
-    const int16_t given[3] = {settings->x, settings->y, settings->z};
-    uint32_t square = 0;
-    for (uint16_t axis = 0; axis < turn->dims; axis++) {
-        int16_t offset = (int16_t)(state->words[MM_ROUND_POSITION + axis] - given[axis]);
-        square = mm_uplus(square, (uint32_t)mm_mul16(offset, offset));
-    }
-    if (mm_sqrt(square) / MM_TUNE_ERRORS_AWAY > state->error) {
+    if (strain > MM_TUNE_STRAIN_WRONG) {
         state->suspicions |= MM_SUSPECT_ANCHOR;
     } else {
         state->suspicions &= (uint16_t)~MM_SUSPECT_ANCHOR;
-        state->flags |= MM_ROUND_CLEARED;
-        mm_round_drop_anchor(state, settings);
+        mm_round_drop_anchor(state, turn->settings);
     }
 }
 
-void mm_round_audit_anchor(mm_round_scratch_t *turn)
+void mm_round_close_audit(mm_round_scratch_t *turn, bool has_moved)
 {
-    if ((turn->state->flags & MM_ROUND_ANCHOR) != 0) {
-        doubt(turn);
-    } else if (turn->state->heat == 0) {
-        judge(turn);
+    mm_round_state_t *state = turn->state;
+    if (state->trial != 0 && state->trial < UINT8_MAX) {
+        state->trial++;
+    } else if ((state->flags & MM_ROUND_ANCHOR) != 0) {
+        state->trial = 0;
+    }
+    if (turn->is_shadow) {
+        judge_shadow(turn, has_moved ? strain_of(turn) : 0);
+    } else if (has_moved && state->trial >= MM_TUNE_TRIAL) {
+        judge_trial(turn, strain_of(turn));
     }
 }

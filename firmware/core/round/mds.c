@@ -2,7 +2,6 @@
  * sampled terms. U is scaled by sqrt(N) and M by 1 / (N delta), so all sums become means. */
 #include "round/task.h"
 
-#define HEADROOM (2 * 64)   /* dB above the usual strongest link at which S is 0, Q6 */
 #define LOSS_MOST (63 * 64) /* its square fits a word */
 #define STEP 4
 #define TURNS_TO_JOIN 3 /* the strongest link, then the network's, then the mean of S */
@@ -44,7 +43,7 @@ static void visit(mm_round_scratch_t *turn, const mm_round_entry_t *entry, int16
     if (level > turn->most) {
         turn->most = level;
     }
-    int16_t below = (int16_t)(turn->average[MM_ROUND_MEAN_LEVEL] + HEADROOM - level);
+    int16_t below = (int16_t)(turn->average[MM_ROUND_MEAN_LEVEL] - level);
     below = (int16_t)(mm_round_clamp(below, 0, LOSS_MOST) * 8);
     int16_t loss = mm_mul_q16(below, below);
     mm_round_add(turn->work.scan.sums + OWN_LOSS, loss);

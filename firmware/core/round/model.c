@@ -60,7 +60,7 @@ static int16_t enclosure_of(const mm_round_scratch_t *turn)
         return 0;
     }
     int16_t now = mm_round_over(mm_plus(offsets[0] + offsets[1], offsets[2]), halves, 13);
-    int16_t fall = (int16_t)(MM_TUNE_OVERFLOW_FALL / settings->round.anneal + 1U);
+    int16_t fall = (int16_t)((uint16_t)MM_TUNE_OVERFLOW_FALL / settings->round.anneal + 1U);
     int16_t overflow =
         mm_round_clamp((int16_t)(turn->state->overflow - fall), now, MM_ROUND_WORD_MAX);
     turn->state->overflow = overflow;

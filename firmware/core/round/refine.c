@@ -29,11 +29,12 @@ static int16_t unfolding_step(const mm_round_scratch_t *turn, uint16_t axis)
 static int32_t prior_stiffness(const mm_round_scratch_t *turn, uint16_t axis)
 {
     const mm_round_model_t *model = &turn->work.scan.model;
-    int16_t weight =
-        mm_round_share((int16_t)(MM_TUNE_PRIOR_LEAST + (model->structure >> 1)), model->enclosure);
+    int16_t weight = (int16_t)(MM_TUNE_PRIOR_LEAST + (model->structure >> 3) +
+                               mm_round_share(model->misfit, MM_TUNE_PRIOR_MISFIT));
+    weight = mm_round_share(weight, model->enclosure);
     int16_t width = mm_round_over(mm_mul16(model->blur, model->smoothing),
                                   turn->average[MM_ROUND_POSITION + axis], -1);
-    return mm_mul32(mm_mul16(width, width), weight, 21);
+    return mm_mul32(mm_mul16(width, width), weight, 19);
 }
 
 static int16_t wall_of(const mm_settings_t *settings, uint16_t axis)
@@ -81,7 +82,7 @@ static void estimate_error(mm_round_scratch_t *turn, int32_t trace)
 {
     const mm_round_model_t *model = &turn->work.scan.model;
     int16_t share = mm_round_share(MM_TUNE_ERROR_STRUCTURE, model->structure);
-    int16_t lasting = mm_round_share(model->scale, share);
+    int16_t lasting = mm_round_times(model->scale, share, 13);
     int16_t widened = mm_round_word(mm_mul16(model->smoothing, (int16_t)turn->dims));
     int32_t square = mm_div(mm_mul16(widened, widened), trace, 19);
     square = mm_add32(square, mm_mul16(lasting, lasting));
@@ -91,6 +92,10 @@ static void estimate_error(mm_round_scratch_t *turn, int32_t trace)
 
 static void learn(mm_round_scratch_t *turn)
 {
+    int16_t ratio = mm_round_over(turn->state->words[MM_ROUND_VARIANCE],
+                                  turn->average[MM_ROUND_VARIANCE] + 4, 10);
+    turn->work.scan.model.misfit =
+        (int16_t)(mm_round_clamp((int16_t)(ratio - MM_TUNE_MISFIT_FROM), 0, 1023) * 16);
     int32_t trace = 0;
     for (uint16_t axis = 0; axis < turn->dims; axis++) {
         trace = mm_plus(trace, mm_round_sum(turn, MM_ROUND_SUM_STIFFNESS + axis));
@@ -101,10 +106,9 @@ static void learn(mm_round_scratch_t *turn)
     mm_round_learn_pattern(turn);
 }
 
-static bool finish(mm_round_scratch_t *turn)
+static bool finish_piece(mm_round_scratch_t *turn)
 {
     const mm_round_state_t *state = turn->state;
-    bool is_mle = state->stage == MM_ROUND_MLE;
     if (turn->links == 0) {
         return false;
     }
@@ -113,20 +117,24 @@ static bool finish(mm_round_scratch_t *turn)
         mm_round_gossip(turn);
         return turn->work.scan.model.slope != 0;
     }
-    uint16_t axis = (uint16_t)(turn->piece - FIRST_AXIS);
     if (turn->piece == ANTENNA) {
-        if (is_mle) {
+        if (state->stage == MM_ROUND_MLE) {
             learn(turn);
         }
-    } else if (axis < turn->dims && (state->flags & MM_ROUND_ANCHOR) == 0) {
-        step_along(turn, axis);
-    } else {
-        if (is_mle && turn->settings->anchor != 0) {
-            mm_round_audit_anchor(turn);
-        }
-        return false;
+        return (state->flags & MM_ROUND_ANCHOR) == 0;
     }
-    return true;
+    uint16_t axis = (uint16_t)(turn->piece - FIRST_AXIS);
+    step_along(turn, axis);
+    return axis + 1U < turn->dims;
+}
+
+static bool finish(mm_round_scratch_t *turn)
+{
+    if (finish_piece(turn)) {
+        return true;
+    }
+    mm_round_close_audit(turn, turn->piece >= FIRST_AXIS);
+    return false;
 }
 
 const mm_round_task_t mm_round_refine = {mm_round_fit_model, mm_round_add_link, finish};

@@ -11,6 +11,7 @@
 #include <stddef.h>
 
 #define VISITS_PER_STEP 5
+#define ANCHORS_PER_STEP 2
 #define UNPREPARED UINT16_MAX
 
 MM_STATIC_ASSERT(round_state_fits, sizeof(mm_round_state_t) <= MM_STATE_MAX);
@@ -28,7 +29,7 @@ MM_OUT_OF_LINE static void add_to_totals(mm_round_state_t *state, const int16_t 
                                          uint16_t stage, uint16_t flags)
 {
     bool alike = state->stage > MM_ROUND_MDS ? stage > MM_ROUND_PLACE : stage == state->stage;
-    if (!alike || (flags & MM_ROUND_SETTLING) != 0 || state->beacons == INT16_MAX) {
+    if (!alike || (flags & MM_ROUND_SETTLING) != 0 || state->beacons == MM_ROUND_WORD_MAX) {
         return;
     }
     int32_t *total = state->totals;
@@ -72,22 +73,26 @@ static void hear(mm_estimator_t *estimator, const mm_heard_t *heard)
     }
 }
 
-/* A node that heard nobody since its last turn goes by its own words. */
+/* The last averages stand in for beacons that were expected and not heard, so a jammed channel or
+ * a burst of loss does not leave a few nodes to speak for the network. */
 static void take_averages(mm_round_scratch_t *turn)
 {
     mm_round_state_t *state = turn->state;
-    if (state->beacons == 0) {
-        add_to_totals(state, state->words, state->stage, 0);
-    }
-    mm_round_count_terms(turn, state->beacons);
-    int32_t *total = state->totals;
-    for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_WORDS; index++, total++) {
-        if (*total != 0) {
-            turn->average[index] = mm_round_word(mm_mul32(*total, turn->share, 22));
-            *total = 0;
-        }
-    }
+    int16_t beacons = state->beacons;
+    int16_t expected = (int16_t)(state->expected - ((state->expected + 7) >> 3));
+    state->expected = mm_round_clamp(expected, beacons, MM_ROUND_WORD_MAX);
     state->beacons = 0;
+    mm_round_count_terms(turn, (uint16_t)state->expected);
+    int32_t *total = state->totals;
+    int16_t *kept = state->averages;
+    for (uint16_t index = MM_ROUND_POSITION; index < MM_ROUND_WORDS; index++, total++, kept++) {
+        int32_t change = mm_mac16(*total, (int16_t)-beacons, *kept);
+        if (change != 0) {
+            *kept = mm_round_word(mm_plus(mm_mul32(change, turn->share, 22), *kept));
+        }
+        turn->average[index] = *kept;
+        *total = 0;
+    }
 }
 
 /* Unfolding, then doMLE, as the map cools. A latecomer goes through both quickly by itself. */
@@ -109,6 +114,7 @@ static void choose_refinement(mm_round_scratch_t *turn, uint32_t round)
     state->stage = unfolds ? MM_ROUND_UNFOLD : MM_ROUND_MLE;
     turn->rounds_left = mm_round_word(mm_minus((int32_t)turn->settings->rounds, (int32_t)round));
     turn->task = &mm_round_refine;
+    mm_round_open_audit(turn, (uint16_t)round);
 }
 
 /* An anchor has its place already, so it has no task. */
@@ -124,8 +130,10 @@ static void choose_placement(mm_round_scratch_t *turn, uint32_t round)
     }
     state->flags &= (uint16_t)~MM_ROUND_HAS_ROW;
     state->stage = MM_ROUND_PLACE;
+    state->expected = 0;
     for (uint16_t index = MM_ROUND_PRODUCT; index < MM_ROUND_WORDS; index++) {
         state->words[index] = 0;
+        state->averages[index - MM_ROUND_POSITION] = 0;
     }
 }
 
@@ -159,8 +167,9 @@ static void visit_some(const mm_estimator_t *estimator, mm_round_scratch_t *turn
 {
     mm_round_entry_t *entry = (mm_round_entry_t *)estimator->table + turn->next;
     uint16_t left = (uint16_t)(estimator->count - turn->next);
-    if (left > VISITS_PER_STEP) {
-        left = VISITS_PER_STEP;
+    uint16_t most = turn->task == &mm_round_align ? ANCHORS_PER_STEP : VISITS_PER_STEP;
+    if (left > most) {
+        left = most;
     }
     turn->next = (uint16_t)(turn->next + left);
     for (; left != 0; left--, entry++) {

@@ -17,10 +17,8 @@ enum { MM_ROUND_IDLE, MM_ROUND_MDS, MM_ROUND_PLACE, MM_ROUND_UNFOLD, MM_ROUND_ML
 #define MM_ROUND_SETTLING 0x08U /* it is not to be relied on yet */
 #define MM_ROUND_REMOTE 0x10U   /* much of the network is out of its range */
 #define MM_ROUND_SPARSE 0x40U   /* so it is for many of its neighbours; a route follows the words */
-/* Never sent. In the state: this anchor was doubted and found true, so it is not tried again. */
-#define MM_ROUND_CLEARED 0x100U
 /* In a table entry only: the row is the last one that the neighbour sent. */
-#define MM_ROUND_KEPT_ROW 0x200U
+#define MM_ROUND_KEPT_ROW 0x100U
 
 /* Every word lies within this either way, so the sum or difference of two fits 16 bits. */
 #define MM_ROUND_WORD_MAX 16383
@@ -37,8 +35,9 @@ enum {
     MM_ROUND_LOSS = 9,     /* doMDS: the mean of the node's row of S; dB^2, Q2 */
     MM_ROUND_GAIN = 6,     /* doMLE: dB, Q9 */
     MM_ROUND_PATTERN = 7,  /* doMLE: weights of cos and sin of twice the bearing; dB, Q10 */
-    MM_ROUND_STRAIN = 9,   /* doMLE: how hard an anchor's links pull at it; chi-squared, Q4 */
+    MM_ROUND_STRAIN = 9,   /* doMLE: how far an anchor's shadow strays, Q10 */
     MM_ROUND_KEPT_WORDS = 10,
+    MM_ROUND_SHADOW_WORDS = 6, /* from the position to the pattern */
     /* Neighbours keep only the average of the rest, which are means over the node's links. */
     MM_ROUND_MEAN_LOG = 10,      /* l, Q9 */
     MM_ROUND_MEAN_LEVEL = 11,    /* y; in doMDS, the strongest link instead; dBm, Q6 */
@@ -63,17 +62,21 @@ typedef struct {
 typedef struct {
     /* Sums of the words heard since the last turn, from the position on; positions unsigned. */
     int32_t totals[MM_ROUND_WORDS - MM_ROUND_POSITION];
-    uint16_t beacons; /* in the totals */
+    int16_t averages[MM_ROUND_WORDS - MM_ROUND_POSITION]; /* of the same, at the last turn */
+    int16_t beacons;                                      /* in the totals, up to a word's range */
+    int16_t expected;                                     /* the most lately */
     int16_t words[MM_ROUND_WORDS];
-    int16_t velocity[3]; /* the last step, in `unit` */
-    int16_t lambda[3];   /* doMDS: the eigenvalues of M / (N delta), Q14 */
-    int16_t heat;        /* a latecomer's own, Q14; see mm_round_scratch_t */
-    uint16_t error;      /* as in mm_estimate_t */
+    int16_t shadow[MM_ROUND_SHADOW_WORDS]; /* an anchor's, as its links alone would have it */
+    int16_t velocity[3];                   /* the last step, in `unit` */
+    int16_t lambda[3];                     /* doMDS: the eigenvalues of M / (N delta), Q14 */
+    int16_t heat;                          /* a latecomer's own, Q14; see mm_round_scratch_t */
+    uint16_t error;                        /* as in mm_estimate_t */
     uint16_t stage;
     uint16_t flags;
     uint16_t suspicions; /* MM_SUSPECT_* */
     uint16_t turns;      /* taken with a neighbour in the table, up to 255 */
     int16_t overflow;    /* the nodes' spread over the anchors', with a memory; Q12 */
+    uint16_t trial;      /* turns since an anchor let go, up to 255; 0 if it may do so */
     uint16_t cursor;     /* the entry whose link is reported next */
     mm_round_hops_t hops;
 } mm_round_state_t;
@@ -87,9 +90,9 @@ typedef struct {
     int16_t deviation; /* of r; dB, Q8 */
     int16_t blur;      /* the relative error of a range, Q14, at most 1 */
     int16_t structure; /* how far a node's errors depend on the bearing, Q14, 0 to 1 */
+    int16_t misfit;    /* how far this node's own r^2 exceeds the network's, Q14, 0 to 1 */
     int16_t enclosure; /* how far the anchors are seen to surround the nodes, Q14, 0 to 1 */
     int16_t scale;     /* a typical link's length, in `unit` */
-
     int16_t clip;      /* the most that r counts for; dB, Q8 */
     int16_t smoothing; /* h, in `unit`, at least 1 */
 } mm_round_model_t;
@@ -106,16 +109,18 @@ typedef struct {
     int32_t damping; /* added to the diagonal of the Hessian, Q18 */
     int32_t share;   /* 1 / the terms of a mean, Q22 */
     uint16_t dims;
-    uint16_t next;                   /* entry to visit */
-    uint16_t route;                  /* pieces of the work on routes that are done */
-    uint16_t unranked;               /* entries that a full table has yet to judge */
-    uint16_t ranked;                 /* those it has kept */
-    uint16_t piece;                  /* of the task's finish */
-    uint16_t links;                  /* in the sums */
-    int16_t heat;                    /* falls from 1 to 0 as the map anneals, Q14 */
+    uint16_t next;     /* entry to visit */
+    uint16_t route;    /* pieces of the work on routes that are done */
+    uint16_t unranked; /* entries that a full table has yet to judge */
+    uint16_t ranked;   /* those it has kept */
+    uint16_t piece;    /* of the task's finish */
+    uint16_t links;    /* in the sums */
+    int16_t heat;      /* falls from 1 to 0 as the map anneals, Q14 */
+
     int16_t most;                    /* the largest of something over the table */
     int16_t rounds_left;             /* with this one, up to a word's range */
-    int16_t average[MM_ROUND_WORDS]; /* of the totals */
+    bool is_shadow;                  /* an anchor moves its shadow */
+    int16_t average[MM_ROUND_WORDS]; /* the state's, in the places of the words */
     union {
         struct {
             mm_round_sum_t sums[MM_ROUND_SUMS];

@@ -69,18 +69,14 @@ MM_INLINE int16_t add_to_fit(mm_round_scratch_t *turn, int16_t log, int16_t leve
 }
 
 /* The link draws the node to where its length would equal its range, with the weight 1 / range. */
-MM_INLINE void add_stress(mm_round_scratch_t *turn, const geometry_t *link, int16_t residual,
-                          uint16_t flags)
+MM_INLINE void add_stress(mm_round_scratch_t *turn, const geometry_t *link, int16_t residual)
 {
     mm_round_sum_t *sums = turn->work.scan.sums;
     int16_t octaves = mm_mul_q16(residual, turn->work.scan.model.per_db);
     octaves = (int16_t)(mm_round_limit(octaves, OCTAVES_MOST) * 4);
     int16_t stretch = (int16_t)mm_exp2((int16_t)(octaves + 10 * MM_LOG2_ONE)); /* Q10 */
     int16_t pull = (int16_t)(stretch - 1024);
-    if ((flags & MM_ROUND_ANCHOR) != 0) { /* only anchors hold the whole map in place */
-        stretch = (int16_t)(stretch + (stretch >> 1));
-        pull = (int16_t)(stretch - 1536);
-    }
+
     mm_round_add_product(sums + MM_ROUND_SUM_FORCE, link->x, pull);
     mm_round_add_product(sums + MM_ROUND_SUM_FORCE + 1, link->y, pull);
     mm_round_add_product(sums + MM_ROUND_SUM_FORCE + 2, link->z, pull);
@@ -133,7 +129,7 @@ void mm_round_add_link(mm_round_scratch_t *turn, const mm_round_entry_t *entry, 
             &link);
     level = (int16_t)(level - ((own[MM_ROUND_GAIN] + other[MM_ROUND_GAIN]) >> 3));
     if (turn->state->stage == MM_ROUND_UNFOLD) {
-        add_stress(turn, &link, add_to_fit(turn, link.log, level), entry->flags);
+        add_stress(turn, &link, add_to_fit(turn, link.log, level));
         return;
     }
     add_likelihood(turn, &link, level, other);

@@ -6,7 +6,10 @@ import numpy as np
 
 from motemap.reference.round import state as s
 from motemap.reference.round import tuning
-from motemap.reference.round.state import Turn
+from motemap.reference.round.model import Model, clamp
+from motemap.reference.round.state import Floats, Stage, State, Turn
+
+TRIAL_MOST = 255
 
 
 def judge_gain(turn: Turn, imbalance: float) -> None:
@@ -15,23 +18,63 @@ def judge_gain(turn: Turn, imbalance: float) -> None:
     turn.state.suspect_gain = is_far or turn.exceeds(imbalance, tuning.IMBALANCE_SUSPECT, 0.02)
 
 
-def audit_anchor(turn: Turn, strain: float, others: float) -> None:
-    """The most strained anchor lets go. If it settles near its given position, it returns."""
+def drop_anchor(state: State, given: Floats) -> None:
+    state.flags |= s.ANCHOR
+    state.values[s.POSITION] = state.shadow[:3] = given
+
+
+def open_audit(turn: Turn, round_: int) -> None:
+    """In every other turn of doMLE, an anchor moves a shadow of itself."""
     config, state = turn.config, turn.state
-    assert config.given is not None
-    if state.flags & s.ANCHOR:
-        state.values[s.STRAIN] = strain = 0 if state.flags & s.CLEARED else min(strain, 1024)
-        is_spare = config.anchors > config.dims + 1
-        is_time = turn.heat < tuning.AUDIT_HEAT and turn.rounds_left > tuning.AUDIT_ROUNDS
-        threshold = max(tuning.STRAIN, others * 4 / 3)
-        if is_spare and is_time and turn.exceeds(strain, threshold, 0.1 * threshold):
-            state.flags &= ~s.ANCHOR
-            state.values[s.STRAIN] = 0
-            state.heat = 1.0
-    elif state.heat == 0:
-        distance = float(np.linalg.norm(state.values[s.POSITION] - config.given))
-        threshold = tuning.ERRORS_AWAY * state.error
-        state.suspect_anchor = turn.exceeds(distance, threshold, 0.05 * threshold + 10)
+    is_spare = state.flags & s.ANCHOR != 0 and config.anchors > config.dims + 1
+    turn.is_shadow = is_spare and state.stage == Stage.MLE and round_ % 2 == 1
+    if turn.is_shadow:
+        _swap_with_shadow(state)
+
+
+def close_audit(turn: Turn, model: Model | None) -> None:
+    """`model` is None unless the node moved."""
+    state, given = turn.state, turn.config.given
+    if given is None:
+        return
+    if 0 < state.trial < TRIAL_MOST:
+        state.trial += 1
+    elif state.flags & s.ANCHOR:
+        state.trial = 0
+    if turn.is_shadow:
+        _judge_shadow(turn, _strain(turn, model, given) if model and not state.trial else 0.0)
+    elif model and state.trial >= tuning.TRIAL:
+        strain = _strain(turn, model, given)
+        state.suspect_anchor = turn.exceeds(strain, tuning.STRAIN_WRONG, turn.strain_margin)
         if not state.suspect_anchor:
-            state.flags |= s.ANCHOR | s.CLEARED
-            state.values[s.POSITION] = config.given
+            drop_anchor(state, given)
+
+
+def _strain(turn: Turn, model: Model, given: Floats) -> float:
+    """The distance from the given position, over the error of a typical range."""
+    excess = clamp(turn.average[s.PATTERN_POWER] - tuning.LENIENCE_FROM, 0, tuning.LENIENCE_MOST)
+    distance = float(np.linalg.norm(turn.state.values[s.POSITION] - given))
+    explained = model.scale * model.blur
+    strain = min(distance / (explained * (1 + 3 * excess)), 16)
+    # The core rounds both lengths to whole units, and the step errs by a share of the scale.
+    turn.strain_margin = 0.05 + (3 + 2 * strain + 0.02 * model.scale) / explained
+    return strain
+
+
+def _judge_shadow(turn: Turn, strain: float) -> None:
+    """The anchor whose shadow strays farthest lets go, if that is far."""
+    state = turn.state
+    others = turn.links["values"][s.is_placed(turn.links), s.STRAIN]
+    threshold = others.max(initial=tuning.STRAIN_DOUBTFUL)
+    is_time = turn.heat < tuning.AUDIT_HEAT and turn.rounds_left > tuning.TRIAL
+    if is_time and strain and turn.exceeds(strain, threshold, turn.strain_margin):
+        state.trial = 1
+        state.values[s.STRAIN] = 0
+    else:
+        state.values[s.STRAIN] = strain
+        _swap_with_shadow(state)
+
+
+def _swap_with_shadow(state: State) -> None:
+    state.values[s.SHADOWED], state.shadow = state.shadow, state.values[s.SHADOWED]
+    state.flags ^= s.ANCHOR

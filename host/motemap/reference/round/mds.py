@@ -9,7 +9,6 @@ from motemap.reference.round import state as s
 from motemap.reference.round.model import given_range
 from motemap.reference.round.state import Floats, Turn
 
-HEADROOM = 2.0
 LOSS_MOST = 63.0
 STEP = 4.0
 TURNS_TO_JOIN = 3
@@ -23,7 +22,7 @@ def update_row(turn: Turn) -> None:
     if not len(turn.links):
         state.flags |= s.SETTLING
         return
-    losses = np.clip(turn.average[s.STRONGEST] + HEADROOM - turn.levels, 0, LOSS_MOST) ** 2
+    losses = np.clip(turn.average[s.STRONGEST] - turn.levels, 0, LOSS_MOST) ** 2
     own[s.STRONGEST] = turn.levels.max()
     own[s.LOSS] = losses.sum() / (len(losses) + 1)
     if state.turns < TURNS_TO_JOIN:

@@ -62,7 +62,7 @@ def fit_model(turn: Turn) -> Model:
         structure=structure,
         enclosure=_enclosure(turn),
         scale=min(scale, s.COORDINATE_MOST),
-        smoothing=clamp(scale * share, 1, s.COORDINATE_MOST) if log else first,
+        smoothing=clamp(scale * share + turn.config.nudge, 1, s.COORDINATE_MOST) if log else first,
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from motemap.reference.round import hops, mds, routes, sample, tuning
+from motemap.reference.round import faults, hops, mds, routes, sample, tuning
 from motemap.reference.round import state as s
 from motemap.reference.round.model import clamp
 from motemap.reference.round.refine import refine
@@ -25,8 +25,7 @@ class Node:
         self.state = state or State()
         self.was_close_call = False
         if state is None and config.given is not None:
-            self.state.flags = s.ANCHOR
-            self.state.values[s.POSITION] = config.given
+            faults.drop_anchor(self.state, config.given)
 
     def position(self) -> Floats | None:
         if not self.state.flags & (s.PLACED | s.ANCHOR):
@@ -70,14 +69,15 @@ class Node:
             self._place(turn, round_)
         else:
             self._cool(turn, round_)
+            faults.open_audit(turn, round_)
             routes.update_rate(turn)
-            refine(turn)
+            faults.close_audit(turn, refine(turn))
         self.was_close_call = turn.is_close_call
         np.clip(state.values, -s.LIMITS, s.LIMITS, out=state.values)
-        self._add_own_to_totals(state.flags)
+        self._add_to_totals(state.values[None], np.array([state.stage]), np.array([state.flags]))
         values = state.values * s.carried(state.stage, state.flags)
         route = routes.offer_route(self.config, state)
-        return Beacon(state.stage, state.flags & ~s.CLEARED, values, self._reports(), route)
+        return Beacon(state.stage, state.flags, values, self._reports(), route)
 
     def _add_to_totals(
         self, values: Floats, stages: NDArray[np.int64], flags: NDArray[np.int64]
@@ -88,11 +88,6 @@ class Node:
         counted[:, s.POSITION] = np.abs(counted[:, s.POSITION])
         state.totals += counted.sum(axis=0)
         state.beacons += len(counted)
-
-    def _add_own_to_totals(self, flags: int) -> None:
-        self._add_to_totals(
-            self.state.values[None], np.array([self.state.stage]), np.array([flags])
-        )
 
     def _find(self, ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """Each id's row in the table, and whether it is there."""
@@ -117,9 +112,11 @@ class Node:
 
     def _begin(self) -> Turn:
         state = self.state
-        if not state.beacons:
-            self._add_own_to_totals(0)
-        average = state.totals / max(state.beacons, 1)
+        # The last averages stand in for beacons that were expected and not heard.
+        state.expected = max(state.beacons, state.expected * 7 // 8)
+        if state.beacons:
+            missing = state.expected - state.beacons
+            state.average = (state.totals + missing * state.average) / state.expected
         state.totals, state.beacons = np.zeros(s.VALUES), 0
         state.turns = min(state.turns + (len(state.table) > 0), 255)
         state.flags &= ~s.SETTLING
@@ -128,12 +125,13 @@ class Node:
         fresh = state.table["silence"] < tuning.SILENCE_MOST
         state.table["silence"] += fresh
         links = state.table[fresh]
-        return Turn(self.config, state, average, links, _levels(links))
+        return Turn(self.config, state, state.average.copy(), links, _levels(links))
 
     def _place(self, turn: Turn, round_: int) -> None:
         state = self.state
         state.stage = Stage.PLACE
-        state.values[s.PRODUCT.start :] = 0
+        state.values[s.PRODUCT.start :] = state.average[s.PRODUCT.start :] = 0
+        state.expected = 0
         descends = hops.descends(turn, round_)
         if descends or not state.flags & s.ANCHOR:
             routes.update_rate(turn)

@@ -12,8 +12,8 @@ from motemap.reference.round import state as s
 from motemap.reference.round.model import Model, clamp, fit_model
 from motemap.reference.round.state import Floats, Stage, Table, Turn
 
-ANCHOR_WEIGHT = 1.5  # in unfolding
 STRETCH_MOST = 8.0
+VARIANCE_FLOOR = 1 / 16  # dB^2
 DAMPING = 1 / 16  # of the Hessian's trace
 
 
@@ -30,33 +30,44 @@ class Links:
     clipped: Floats
 
 
-def refine(turn: Turn) -> None:
+def refine(turn: Turn) -> Model | None:
+    """Returns the model if the node took a step."""
     state, model = turn.state, fit_model(turn)
     links = _lay_out(turn, model)
     if not len(links.entries):
-        return
+        return None
     _summarise(turn, model, links)
     if not model.slope:
-        return
+        return None
     hops.gossip(turn)
     if state.stage == Stage.UNFOLD:
-        _advance(turn, model, _unfolding_step(model, links), tuning.UNFOLD_MOMENTUM)
-        return
+        step, momentum = _unfolding_step(model, links), tuning.UNFOLD_MOMENTUM
+    else:
+        step, momentum = _learn(turn, model, links), tuning.MLE_MOMENTUM
+    if state.flags & s.ANCHOR:
+        return None
+    if turn.rounds_left > tuning.ENDING:
+        step += momentum * state.velocity
+    most = tuning.STEP_MOST * model.scale
+    state.velocity = step.clip(-most, most)
+    turn.move(state.values[s.POSITION] + state.velocity)
+    return model
 
-    # Half the gradient of sum r^2, and the diagonal of its Gauss-Newton Hessian, both in ln(range).
+
+def _learn(turn: Turn, model: Model, links: Links) -> Floats:
+    """doMLE: updates the error estimate, the gain and the pattern, and returns the step."""
+    # Half the gradient of the squared errors in ln(range), and the diagonal of its Hessian.
     slopes, residuals = hops.range_terms(turn, model.smoothing, model.slope)
     slopes = np.vstack([links.offsets / links.squares[:, None], slopes])
     gradient = np.append(links.clipped, residuals) @ slopes * math.log(2) / (2 * model.slope)
     hessian = np.sum(slopes**2, axis=0)
-    _estimate_error(turn, model, float(hessian.sum()))
-    hessian += DAMPING * hessian.sum()
-    _learn_gain(turn, model, links)
+    trace = float(hessian.sum())
+    ratio = min(turn.state.values[s.VARIANCE], 256) / (turn.average[s.VARIANCE] + VARIANCE_FLOOR)
+    misfit = clamp(ratio - tuning.MISFIT_FROM, 0, 1)
+    _estimate_error(turn, model, trace)
+    _learn_gain(turn, model, links, misfit)
     _learn_pattern(turn, model, links)
-    _advance(turn, model, _likelihood_step(turn, model, gradient, hessian), tuning.MLE_MOMENTUM)
-    if turn.config.given is not None:
-        per_db = math.log(2) / (2 * model.slope)
-        strain = np.sum(_ratio((gradient / (per_db * model.deviation)) ** 2, hessian))
-        faults.audit_anchor(turn, float(strain), links.entries["values"][:, s.STRAIN].max())
+    return _likelihood_step(turn, model, misfit, gradient, hessian + DAMPING * trace)
 
 
 def _lay_out(turn: Turn, model: Model) -> Links:
@@ -94,30 +105,21 @@ def _unfolding_step(model: Model, links: Links) -> Floats:
     lengths = np.sqrt(links.squares)
     stretches = np.clip(2 ** (links.clipped / (2 * model.slope)), 1 / STRETCH_MOST, STRETCH_MOST)
     ranges = lengths / stretches
-    weights = np.where(links.entries["flags"] & s.ANCHOR, ANCHOR_WEIGHT, 1) / ranges
+    weights = 1 / ranges
     return np.asarray((weights * (ranges / lengths - 1)) @ links.offsets / weights.sum())
 
 
-def _likelihood_step(turn: Turn, model: Model, gradient: Floats, hessian: Floats) -> Floats:
+def _likelihood_step(
+    turn: Turn, model: Model, misfit: float, gradient: Floats, hessian: Floats
+) -> Floats:
     offset = turn.state.values[s.POSITION]
     walls = np.floor(tuning.WALL * turn.config.halves + 0.5)
     beyond = offset - np.clip(offset, -walls, walls)
-    weight = model.enclosure * (tuning.PRIOR_LEAST + model.structure)
+    weight = model.enclosure * (tuning.PRIOR_LEAST + model.structure + tuning.PRIOR_MISFIT * misfit)
     prior = weight * _ratio(np.full(3, model.blur), np.maximum(turn.average[s.POSITION], 1)) ** 2
     force = gradient + prior * (tuning.CENTRE_PULL * offset + tuning.WALL_PULL * beyond)
     stiffness = hessian + prior * (tuning.CENTRE_PULL + tuning.WALL_PULL * (beyond != 0))
     return -_ratio(force, stiffness)
-
-
-def _advance(turn: Turn, model: Model, step: Floats, momentum: float) -> None:
-    state = turn.state
-    if state.flags & s.ANCHOR:
-        return
-    if turn.rounds_left > tuning.ENDING:
-        step = step + momentum * state.velocity
-    most = tuning.STEP_MOST * model.scale
-    state.velocity = np.clip(step, -most, most)
-    turn.move(state.values[s.POSITION] + state.velocity)
 
 
 def _estimate_error(turn: Turn, model: Model, trace: float) -> None:
@@ -126,13 +128,12 @@ def _estimate_error(turn: Turn, model: Model, trace: float) -> None:
     turn.state.error = model.blur * min(math.sqrt(independent + lasting**2), s.COORDINATE_MOST)
 
 
-def _learn_gain(turn: Turn, model: Model, links: Links) -> None:
+def _learn_gain(turn: Turn, model: Model, links: Links, misfit: float) -> None:
     own, count = turn.state.values, len(links.levels)
     raw = clamp(own[s.GAIN] + links.clipped.mean(), -32, 32)
     imbalance = abs(np.nansum(links.entries["mean"] - links.entries["reverse"])) / count
     excess = clamp(turn.average[s.GAIN_POWER] - tuning.GAIN_FROM, 0, tuning.GAIN_MOST)
-    variance = tuning.GAIN_LEAST + tuning.GAIN_PER_POWER * excess
-    variance *= tuning.GAIN_OPEN + model.enclosure
+    variance = tuning.GAIN_LEAST + tuning.GAIN_PER_POWER * excess + misfit
     variance += clamp((max(abs(raw), imbalance / 2) - tuning.GAIN_OUTLIER) / 2, 0, 1)
     own[s.GAIN] = (own[s.GAIN] + _trust(count, min(variance, 1)) * raw) / 2
     own[s.GAIN_POWER] = count * (raw / model.deviation) ** 2

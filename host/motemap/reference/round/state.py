@@ -34,8 +34,7 @@ PLACED = 0x04
 SETTLING = 0x08
 REMOTE = 0x10
 SPARSE = 0x40
-CLEARED = 0x100
-KEPT_ROW = 0x200
+KEPT_ROW = 0x100
 
 # A node's values lie in one vector, so that a table of them is a matrix.
 ROW = slice(0, 3)  # U
@@ -54,10 +53,11 @@ VARIANCE = 19
 PATTERN_POWER = 20
 GAIN_POWER = 21
 VALUES = 22
+SHADOWED = np.r_[POSITION, GAIN, PATTERN]
 
 # The size at which each value saturates in a beacon.
 LIMITS = np.array(
-    [4] * 3 + [16384] * 3 + [4] * 3 + [4096, 256, 32, 16, 16, 1024, 32, 256, 32, 128, 256, 16, 16]
+    [4] * 3 + [16384] * 3 + [4] * 3 + [4096, 256, 32, 16, 16, 16, 32, 256, 32, 128, 256, 16, 16]
 ) * (16383 / 16384)
 
 ENTRY = np.dtype(
@@ -94,6 +94,7 @@ class Config:
     halves: Floats  # of the anchors' box
     least: Floats  # the area's corners
     most: Floats
+    nudge: float = 0.0  # added to the smoothing, to see what rounding it could change
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,10 @@ class State:
     table: Table = field(default_factory=lambda: np.zeros(0, ENTRY))
     totals: Floats = field(default_factory=lambda: np.zeros(VALUES))  # since the last turn
     beacons: int = 0  # in the totals
+    expected: int = 0  # the most lately
+    average: Floats = field(default_factory=lambda: np.zeros(VALUES))  # at the last turn
+    shadow: Floats = field(default_factory=lambda: np.zeros(len(SHADOWED)))  # an anchor's
+    trial: int = 0  # turns since an anchor let go
     velocity: Floats = field(default_factory=lambda: np.zeros(3))
     eigenvalues: Floats = field(default_factory=lambda: np.zeros(3))
     heat: float = 0.0  # a latecomer's own
@@ -136,6 +141,8 @@ class Turn:
     levels: Floats  # their RSSI over both directions
     heat: float = 0.0
     rounds_left: int = 0
+    is_shadow: bool = False  # an anchor moves its shadow
+    strain_margin: float = 0.0  # how far rounding can move the strain
     is_close_call: bool = False  # rounding could have turned one of its decisions
 
     def exceeds(self, value: float, threshold: float, margin: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,23 +17,36 @@ from motemap.schedules.round.hops_codec import compare_hops, compare_offers
 # How far a value may lie from the reference's: this much, plus this share of its own size. For a
 # position, it is a share of a typical link's length. docs/algorithms.md gives the causes.
 BOUNDS = {
-    "row": (0.01, 0.0),
-    "position": (2.0, 0.005),
-    "product": (0.002, 0.0),
+    "row": (0.005, 0.0),
+    "position": (2.0, 0.01),
+    "product": (0.001, 0.0),
     "mean loss": (0.5, 0.002),
     "strongest link": (0.02, 0.0),
     "gain": (0.05, 0.0),
     "pattern": (0.05, 0.0),
-    "strain": (0.5, 0.05),
+    "strain": (0.05, 0.02),
     "mean log": (0.01, 0.0),
     "mean level": (0.05, 0.0),
     "log variance": (0.01, 0.01),
     "covariance": (0.05, 0.01),
     "variance": (0.05, 0.02),
-    "pattern power": (0.2, 0.05),
-    "gain power": (0.3, 0.05),
+    "pattern power": (0.1, 0.05),
+    "gain power": (0.1, 0.05),
+    "shadow": (2.0, 0.01),
+    "error estimate": (4.0, 0.05),
 }
-ERROR_BOUND = (2.0, 0.05)
+REPORT_BOUND = 0.26  # dB; reports are in steps of 0.5
+# An ill-conditioned update magnifies rounding. Its bounds grow by this many times the most that the
+# reference's own results change when its inputs are shaken by as much as the core rounds them.
+SENSITIVITY = 4
+_SHAKES = 8
+_PLACES = {
+    name: np.arange(s.VALUES)[place].reshape(-1) for name, (place, _) in codec.QUANTITIES.items()
+}
+_PLACES |= {"shadow": s.VALUES + np.arange(3), "error estimate": np.array([s.VALUES + 3])}
+_STARTS = np.array([places[0] for places in _PLACES.values()])
+_LEAST, _SHARE = np.array([BOUNDS[name] for name in _PLACES]).T
+_IS_POSITION = np.isin(list(_PLACES), ["position", "shadow"])
 
 
 class ReferenceNode(Node):
@@ -61,22 +75,56 @@ def check_turn(settings: Settings, turn: Turn) -> Iterator[Deviation]:
     if not np.array_equal(exact.table["id"], fixed.table["id"]):
         yield Deviation("neighbours kept", 1, 0)
         return
-    yield Deviation("link reports", _report_error(beacon, sent), 0.26)
+    yield Deviation("link reports", _report_error(beacon, sent), REPORT_BOUND)
     if not node.was_close_call:
         yield Deviation("flags", float(_verdicts(exact) != _verdicts(fixed)), 0)
-    elif exact.stage == Stage.PLACE or exact.flags != fixed.flags:
+    elif exact.stage == Stage.PLACE or (exact.flags, exact.trial) != (fixed.flags, fixed.trial):
         return  # both outcomes are right, and they lead to different positions
     yield from compare_hops(exact.hops, fixed.hops)
     yield compare_offers(beacon.route, sent.route if sent else None)
-    errors, sizes = np.abs(exact.values - fixed.values).tolist(), np.abs(exact.values)
-    sizes[s.POSITION] = _typical_length(exact)
-    for name, (place, _) in codec.QUANTITIES.items():
-        error, size = errors[place], sizes[place]
-        if isinstance(place, slice):
-            error, size = max(error), size.max()
-        yield Deviation(name, error, BOUNDS[name][0] + BOUNDS[name][1] * size)
-    bound = ERROR_BOUND[0] + ERROR_BOUND[1] * exact.error
-    yield Deviation("error estimate", abs(exact.error - fixed.error), bound)
+    results = _results(exact)
+    errors, sizes = _largest(results - _results(fixed)), _largest(results)
+    sizes[_IS_POSITION] = _typical_length(exact)
+    bounds = _LEAST + _SHARE * sizes
+    if np.any(errors > bounds / 2):
+        bounds += SENSITIVITY * _largest(_sensitivity(settings, turn, results))
+    yield from map(Deviation, _PLACES, errors.tolist(), bounds.tolist())
+
+
+def _results(state: State) -> Floats:
+    return np.concatenate([state.values, state.shadow[:3], [state.error]])
+
+
+def _largest(results: Floats) -> Floats:
+    """Of each quantity."""
+    return np.maximum.reduceat(np.abs(results), _STARTS)
+
+
+def _sensitivity(settings: Settings, turn: Turn, results: Floats) -> Floats:
+    random = np.random.default_rng(0)
+    changes = []
+    for _ in range(_SHAKES):
+        node = reference_node(settings, turn.before)
+        _shake(node, random)
+        node.update(turn.round)
+        changes.append(np.abs(_results(node.state) - results))
+    return np.asarray(np.max(changes, axis=0))
+
+
+def _shake(node: Node, random: np.random.Generator) -> None:
+    def signs(*shape: int) -> Floats:
+        return random.choice([-1.0, 1.0], shape)
+
+    state, count = node.state, len(node.state.table)
+    node.config = replace(node.config, nudge=0.6 * float(signs()))
+    step = 0.5 * codec.RESOLUTION * signs(s.VALUES) * (state.totals + state.average != 0)
+    state.totals += state.beacons * step
+    state.average += step
+    levels = 0.02 * signs() + 0.04 * signs(count)  # dB
+    state.table["mean"] += levels
+    state.table["reverse"] += levels
+    dims = node.config.dims
+    state.table["values"][:, :dims] += 4 * codec.RESOLUTION[0] * signs(count, dims)  # rows
 
 
 def _verdicts(state: State) -> tuple[int, bool, bool]:

@@ -20,7 +20,8 @@ ENDLESS = 2**31 - 1
 ASSUMED_PATH_LOSS = PathLoss(p0=-42.0, eta=2.0)
 
 _MDS_SHARE = 0.24
-_ANNEAL_SHARE = 0.46
+_SHORT_MDS = (0.4, 10)  # a short run gives doMDS this share, up to so many rounds
+_ANNEAL_SHARE = 0.74  # of the rounds after doMDS
 _STRETCH_MOST = 10_000  # rounds; a longer run only spends more time in doMLE
 _WINDOW = 255
 _TRACKING_WINDOW = 5
@@ -49,10 +50,11 @@ def set_up(options: Options, anchors: NDArray[np.float64], nodes: int) -> Setup:
         model = model or ASSUMED_PATH_LOSS
         grid = _grid_without_anchors(model)
     paced = min(rounds, ROUNDS if options.track else _STRETCH_MOST)
+    mds = max(4, round(paced * _MDS_SHARE), min(round(paced * _SHORT_MDS[0]), _SHORT_MDS[1]))
     halves = np.abs(grid.to_units(anchors)).max(axis=0, initial=0)
     settings = {
-        "mds": max(4, round(paced * _MDS_SHARE)),
-        "anneal": round(paced * _ANNEAL_SHARE),
+        "mds": mds,
+        "anneal": round((paced - mds) * _ANNEAL_SHARE),
         "window": _TRACKING_WINDOW if options.track else _WINDOW,
         "track": int(options.track),
         "half_z": 0,
