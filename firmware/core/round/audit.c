@@ -32,12 +32,12 @@ MM_OUT_OF_LINE static void swap_with_shadow(mm_round_state_t *state)
     state->flags ^= MM_ROUND_ANCHOR;
 }
 
-void mm_round_open_audit(mm_round_scratch_t *turn, uint16_t round)
+void mm_round_open_audit(mm_round_scratch_t *turn)
 {
     mm_round_state_t *state = turn->state;
     /* Without a spare anchor, the others could not hold the map. */
     turn->is_shadow = (state->flags & MM_ROUND_ANCHOR) != 0 && state->stage == MM_ROUND_MLE &&
-                      turn->settings->anchors > turn->dims + 1U && (round & 1U) != 0;
+                      turn->settings->anchors > turn->dims + 1U && turn->is_odd;
     if (turn->is_shadow) {
         swap_with_shadow(state);
     }

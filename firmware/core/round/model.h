@@ -35,7 +35,7 @@ void mm_round_learn_gain(mm_round_scratch_t *turn);
 void mm_round_learn_pattern(mm_round_scratch_t *turn);
 
 /* Before and after a refining turn, these test an anchor's given position against its links. */
-void mm_round_open_audit(mm_round_scratch_t *turn, uint16_t round);
+void mm_round_open_audit(mm_round_scratch_t *turn);
 void mm_round_close_audit(mm_round_scratch_t *turn, bool has_moved);
 
 /* The distance in `unit` at which the given path loss predicts `level` (dBm, Q6). */

@@ -137,4 +137,10 @@ static bool finish(mm_round_scratch_t *turn)
     return false;
 }
 
-const mm_round_task_t mm_round_refine = {mm_round_fit_model, mm_round_add_link, finish};
+static void prepare(mm_round_scratch_t *turn)
+{
+    mm_round_open_audit(turn);
+    mm_round_fit_model(turn);
+}
+
+const mm_round_task_t mm_round_refine = {prepare, mm_round_add_link, finish};

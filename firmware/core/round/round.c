@@ -114,7 +114,7 @@ static void choose_refinement(mm_round_scratch_t *turn, uint32_t round)
     state->stage = unfolds ? MM_ROUND_UNFOLD : MM_ROUND_MLE;
     turn->rounds_left = mm_round_word(mm_minus((int32_t)turn->settings->rounds, (int32_t)round));
     turn->task = &mm_round_refine;
-    mm_round_open_audit(turn, (uint16_t)round);
+    turn->is_odd = (round & 1U) != 0;
 }
 
 /* An anchor has its place already, so it has no task. */

@@ -119,6 +119,7 @@ typedef struct {
 
     int16_t most;                    /* the largest of something over the table */
     int16_t rounds_left;             /* with this one, up to a word's range */
+    bool is_odd;                     /* the round's number is */
     bool is_shadow;                  /* an anchor moves its shadow */
     int16_t average[MM_ROUND_WORDS]; /* the state's, in the places of the words */
     union {
