@@ -92,6 +92,11 @@ def _misfits(rssi: Floats, squares: Floats, heard: NDArray[np.bool_]) -> tuple[F
 
 def _correlation(misfits: Floats, squares: Floats, heard: NDArray[np.bool_]) -> float:
     """Between the misfits of a node's links to two others that stand close together."""
+    # A radio's floor bends the path loss. That is alike for nearby links, but harms no map.
+    logs = np.log(squares[heard])
+    powers = np.vander(logs - logs.mean(), 4)
+    misfits = misfits.copy()
+    misfits[heard] -= powers @ np.linalg.lstsq(powers, misfits[heard], rcond=None)[0]
     others = np.where(np.eye(len(squares), dtype=bool), np.inf, squares)
     nearby = np.argsort(others, axis=1)[:, :NEARBY].T
     products = sum(np.sum(misfits * misfits[beside]) for beside in nearby)

@@ -52,6 +52,7 @@ class Tile:
     value: str
     note: str = ""
     tone: Tone = ""
+    out_of: int | None = None
 
 
 @dataclass(frozen=True)

@@ -173,7 +173,7 @@ def _score(outcome: Outcome, truth: Nodes, given_truth: bool) -> Row:
     )
 
 
-def _notes(dataset: Dataset, rows: Iterable[Row], effort: float) -> tuple[str, ...]:
+def _notes(dataset: Dataset, rows: Sequence[Row], effort: float) -> tuple[str, ...]:
     nodes = dataset.nodes
     free = int(np.sum(~nodes.anchors))
     notes = [
@@ -181,6 +181,12 @@ def _notes(dataset: Dataset, rows: Iterable[Row], effort: float) -> tuple[str, .
         for row in rows
         if row.placed is not None and row.placed < free
     ]
+    *methods, bound = (row.rmse_after or math.inf for row in rows)
+    if math.inf > bound > 2 * min(methods):
+        notes.append(
+            "The bound holds for unbiased maps, and is huge for nodes in line with their "
+            "neighbours, as in a corridor. It says little here."
+        )
     if not nodes.anchors.any():
         notes.append("With no anchors, each map is turned and shifted onto the truth to be scored.")
     if np.isnan(nodes.positions[~nodes.anchors, 0]).all():

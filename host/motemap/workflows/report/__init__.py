@@ -9,7 +9,7 @@ import numpy as np
 
 from motemap.data.model import Dataset
 from motemap.errors import InputError, MotemapError
-from motemap.reference.link_statistics import link_statistics
+from motemap.reference.link_statistics import LinkStatistics, link_statistics
 from motemap.replay.check import Progress
 from motemap.report.content import Page, RadioFit, Timeline, Tone, Verdict
 from motemap.report.page import is_report, render
@@ -77,7 +77,7 @@ def describe_run(run: Run, *, replay: bool = True, progress: Progress | None = N
         tiles=overview.tiles_of(run, links, timeline, warnings, verdict),
         dataset=run.dataset,
         timeline=timeline,
-        bound=None if estimated else links.bound,
+        bound=None if estimated else _telling_bound(links),
         fit=RadioFit(model, surveyed.nodes.positions, estimated) if model else None,
         map_note=overview.map_note_of(run, timeline),
         columns=health.columns_of(run, links, timeline),
@@ -100,6 +100,13 @@ def _best_known_positions(dataset: Dataset, timeline: Timeline | None) -> tuple[
         positions[:, : final.shape[1]] = final
     positions[timeline.moving] = np.nan  # their links were averaged over many places
     return replace(dataset, nodes=replace(nodes, positions=positions)), bool(estimated)
+
+
+def _telling_bound(links: LinkStatistics) -> float | None:
+    """None if a few nodes in line with all their neighbours make the bound say nothing."""
+    if links.bound and links.median_bound and links.bound < 3 * links.median_bound:
+        return links.bound
+    return None
 
 
 def _replay(run: Run, progress: Progress | None) -> Verdict:

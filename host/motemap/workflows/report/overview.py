@@ -76,9 +76,10 @@ def tiles_of(
         _cost_tile(run),
         Tile(
             "Healthy nodes",
-            f"{len(warnings) - troubled:,} of {len(warnings):,}",
+            f"{len(warnings) - troubled:,}",
             f"{troubled:,} with warnings" if troubled else "no warnings",
             "warn" if troubled else "",
+            len(warnings),
         ),
         Tile("Replay", replay.verdict, f"the run is {run.status}", replay.tone),
     ]
@@ -94,14 +95,14 @@ def _map_tiles(run: Run, timeline: Timeline) -> Iterator[Tile]:
     scored = errors[np.isfinite(errors)]
     placed = int(np.isfinite(timeline.estimates[-1, free, 0]).sum())
     if len(scored):
-        note = f"median {np.median(scored):.2f}, worst {scored.max():.2f}"
+        note = f"median {np.median(scored):.2f}, max {scored.max():.2f}"
         note += f", over {counted(len(scored), 'node')}" * (len(scored) < placed)
         yield Tile("RMSE", _metres(root_mean_square(scored)), note)
     if np.isfinite(expected := root_mean_square(timeline.expected[-1, free])):
         yield Tile("Expected RMSE", _metres(expected), "without using the truth")
     tone: Tone = "warn" if placed < free.sum() else ""
     note = f"after {counted(int(timeline.rounds[-1]), 'round')}"
-    yield Tile("Placed", f"{placed:,} of {free.sum():,}", note, tone)
+    yield Tile("Placed", f"{placed:,}", note, tone, int(free.sum()))
 
 
 def _survey_tiles(links: LinkStatistics) -> Iterator[Tile]:
