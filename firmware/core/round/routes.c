@@ -8,7 +8,7 @@
 #define COST_LEVEL (-91 * 64)
 #define COST_LOG (8 * MM_LOG2_ONE)
 #define OCTAVES_PER_DB MM_ROUND_Q(1 / 7.5, 16)
-#define MM_HOPS_REMOTE MM_ROUND_Q(0.6, 15) /* a node is remote if it hears less of the network */
+#define MM_HOPS_REMOTE MM_ROUND_Q(0.7, 15) /* a node is remote if it hears less of the network */
 #define RATE_BIAS (16 * 512)
 #define TURNS_TO_AGE 32  /* for longer, the routes to a dead anchor would grow without end */
 #define TURNS_TO_JUDGE 3 /* until then, the table is still filling */
@@ -17,7 +17,7 @@ void mm_round_judge_reach(const mm_estimator_t *estimator)
 {
     mm_round_state_t *state = estimator->state;
     mm_round_hops_t *hops = &state->hops;
-    if (hops->kept != 0 && state->turns >= TURNS_TO_JUDGE && estimator->settings->anchors != 0) {
+    if (hops->kept != 0 && state->turns >= TURNS_TO_JUDGE) {
         /* The table's own nodes show what share of beacons is lost. */
         int16_t neighbours =
             mm_round_over(mm_mul16((int16_t)estimator->count, hops->heard), hops->kept, 0);

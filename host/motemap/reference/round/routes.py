@@ -13,7 +13,7 @@ from motemap.reference.round.hops_state import Hops, Route
 from motemap.reference.round.state import Config, State, Turn
 
 ROUTES = 10
-REMOTE_SHARE = 0.6
+REMOTE_SHARE = 22938 / 32768  # 0.7 as the core holds it
 TURNS_TO_JUDGE = 3
 TURNS_TO_AGE = 32
 AGEING = 1 / 128
@@ -32,7 +32,7 @@ def count_beacons(hops: Hops, flags: NDArray[np.int64], kept: NDArray[np.bool_])
 def judge_reach(config: Config, state: State) -> None:
     """A node is remote if it misses much of the network, and sparse among many remote ones."""
     hops = state.hops
-    if hops.kept and state.turns >= TURNS_TO_JUDGE and config.anchors:
+    if hops.kept and state.turns >= TURNS_TO_JUDGE:
         # The table's own nodes show what share of beacons is lost.
         neighbours = _whole(len(state.table) * hops.heard / hops.kept)
         state.flags &= ~(s.REMOTE | s.SPARSE)
