@@ -47,9 +47,9 @@ void mm_round_learn_gain(mm_round_scratch_t *turn)
     /* A fault in one direction shifts a link by half the imbalance, which is this in Q9. */
     int16_t imbalance = size_of(mm_round_mean(turn, MM_ROUND_SUM_IMBALANCE, 0));
     int16_t evidence = mm_round_clamp(size_of(raw), imbalance, MM_ROUND_WORD_MAX);
-    int16_t outlier = mm_round_clamp((int16_t)(evidence - MM_TUNE_GAIN_OUTLIER), 0, 1023);
+    int16_t outlier = mm_round_ramp(evidence, MM_TUNE_GAIN_OUTLIER);
     int16_t variance =
-        mm_round_word(mm_plus(gain_variance(turn) + outlier * 16, turn->work.scan.model.misfit));
+        mm_round_word(mm_plus(gain_variance(turn) + outlier, turn->work.scan.model.misfit));
     approach(words + MM_ROUND_GAIN, raw, 0, trust_of(turn, variance));
     words[MM_ROUND_GAIN_POWER] = power_of(turn, mm_mul16(raw, raw), 0);
     turn->state->suspicions &= (uint16_t)~MM_SUSPECT_GAIN;

@@ -87,8 +87,7 @@ void mm_round_fit_model(mm_round_scratch_t *turn)
     model->clip = (int16_t)(model->deviation * MM_TUNE_CLIP);
     /* A range errs by the factor exp(r ln 2 / (2 slope)). */
     model->blur = mm_round_times(model->deviation, mm_mul_q15(model->per_db, MM_ROUND_HALF_LN2), 9);
-    int16_t excess = (int16_t)(turn->average[MM_ROUND_PATTERN_POWER] - MM_TUNE_STRUCTURE_FROM);
-    model->structure = (int16_t)(mm_round_clamp(excess, 0, 1023) * 16);
+    model->structure = mm_round_ramp(turn->average[MM_ROUND_PATTERN_POWER], MM_TUNE_STRUCTURE_FROM);
     model->enclosure = enclosure_of(turn);
     model->scale = mm_round_exp2(model->log >> 1);
     int16_t first = mm_round_is_sparse(turn->state) ? MM_HOPS_FIRST_SMOOTHING : FIRST_SMOOTHING;

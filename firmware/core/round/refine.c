@@ -4,6 +4,8 @@
 #include "round/model.h"
 #include "round/tuning.h"
 
+#define VARIANCE_FLOOR 4 /* dB^2, Q6 */
+
 enum { SUMMARY, ANTENNA, FIRST_AXIS };
 
 MM_OUT_OF_LINE void mm_round_move(mm_round_scratch_t *turn, uint16_t axis, int32_t coordinate)
@@ -90,12 +92,23 @@ static void estimate_error(mm_round_scratch_t *turn, int32_t trace)
     turn->state->error = (uint16_t)(error + 1);
 }
 
+/* A node whose links fit far worse than its neighbours' may have a faulty gain. If nodes move, it
+ * may have been carried to where doMLE cannot follow, so it unfolds again. */
+static void judge_misfit(mm_round_scratch_t *turn)
+{
+    mm_round_state_t *state = turn->state;
+    int16_t ratio = mm_round_over(state->words[MM_ROUND_VARIANCE],
+                                  turn->average[MM_ROUND_VARIANCE] + VARIANCE_FLOOR, 10);
+    turn->work.scan.model.misfit = mm_round_ramp(ratio, MM_TUNE_MISFIT_FROM);
+    bool may_move = turn->settings->round.track != 0 && turn->settings->anchor == 0;
+    if (may_move && turn->heat == 0 && ratio > MM_TUNE_MISFIT_LOST) {
+        state->heat = MM_ROUND_ONE;
+    }
+}
+
 static void learn(mm_round_scratch_t *turn)
 {
-    int16_t ratio = mm_round_over(turn->state->words[MM_ROUND_VARIANCE],
-                                  turn->average[MM_ROUND_VARIANCE] + 4, 10);
-    turn->work.scan.model.misfit =
-        (int16_t)(mm_round_clamp((int16_t)(ratio - MM_TUNE_MISFIT_FROM), 0, 1023) * 16);
+    judge_misfit(turn);
     int32_t trace = 0;
     for (uint16_t axis = 0; axis < turn->dims; axis++) {
         trace = mm_plus(trace, mm_round_sum(turn, MM_ROUND_SUM_STIFFNESS + axis));

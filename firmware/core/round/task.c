@@ -46,3 +46,8 @@ MM_OUT_OF_LINE int16_t mm_round_root(int16_t x, int16_t shift)
 {
     return x <= 0 ? 0 : (int16_t)mm_sqrt((uint32_t)mm_shift(x, (int16_t)-shift));
 }
+
+MM_OUT_OF_LINE int16_t mm_round_ramp(int16_t x, int16_t from)
+{
+    return (int16_t)(mm_round_clamp((int16_t)(x - from), 0, 1023) * 16);
+}

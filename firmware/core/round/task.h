@@ -52,6 +52,8 @@ int16_t mm_round_exp2(int16_t x);
 /* mm_round_sum() / (terms 2^shift), after mm_round_count_terms(). */
 int16_t mm_round_mean(const mm_round_scratch_t *turn, uint16_t index, int16_t shift);
 
+/* Rises from 0 at `from` to 1 in Q14 at `from` + 1024. Both are words. */
+int16_t mm_round_ramp(int16_t x, int16_t from);
 /* sqrt(x 2^shift); 0 for a negative x. The result must fit 15 bits. */
 int16_t mm_round_root(int16_t x, int16_t shift);
 

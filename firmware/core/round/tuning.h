@@ -48,6 +48,7 @@
 /* Errors and faulty gains; gains are in dB. */
 #define MM_TUNE_ERROR_STRUCTURE MM_ROUND_Q(1.3, 13)
 #define MM_TUNE_MISFIT_FROM MM_ROUND_Q(1.5, 10)
+#define MM_TUNE_MISFIT_LOST MM_ROUND_Q(2.5, 10)
 #define MM_TUNE_GAIN_OUTLIER MM_ROUND_Q(4.5, 9) /* beyond it a gain is hardly shrunk */
 #define MM_TUNE_GAIN_SUSPECT MM_ROUND_Q(8.0, 9)
 #define MM_TUNE_IMBALANCE_SUSPECT MM_ROUND_Q(10.0, 8)

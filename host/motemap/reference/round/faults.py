@@ -10,6 +10,17 @@ from motemap.reference.round.model import Model, clamp
 from motemap.reference.round.state import Floats, Stage, State, Turn
 
 TRIAL_MOST = 255
+VARIANCE_FLOOR = 1 / 16  # dB^2
+
+
+def judge_misfit(turn: Turn) -> float:
+    """0 to 1: how much worse the node's links fit than the network's. A lost node unfolds again."""
+    own = min(turn.state.values[s.VARIANCE], s.LIMITS[s.VARIANCE])
+    ratio = own / (turn.average[s.VARIANCE] + VARIANCE_FLOOR)
+    may_move = turn.config.track and turn.config.given is None
+    if may_move and turn.heat == 0 and ratio > tuning.MISFIT_LOST:
+        turn.state.heat = 1.0
+    return clamp(ratio - tuning.MISFIT_FROM, 0, 1)
 
 
 def judge_gain(turn: Turn, imbalance: float) -> None:

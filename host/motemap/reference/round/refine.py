@@ -13,7 +13,6 @@ from motemap.reference.round.model import Model, clamp, fit_model
 from motemap.reference.round.state import Floats, Stage, Table, Turn
 
 STRETCH_MOST = 8.0
-VARIANCE_FLOOR = 1 / 16  # dB^2
 DAMPING = 1 / 16  # of the Hessian's trace
 
 
@@ -62,8 +61,7 @@ def _learn(turn: Turn, model: Model, links: Links) -> Floats:
     gradient = np.append(links.clipped, residuals) @ slopes * math.log(2) / (2 * model.slope)
     hessian = np.sum(slopes**2, axis=0)
     trace = float(hessian.sum())
-    ratio = min(turn.state.values[s.VARIANCE], 256) / (turn.average[s.VARIANCE] + VARIANCE_FLOOR)
-    misfit = clamp(ratio - tuning.MISFIT_FROM, 0, 1)
+    misfit = faults.judge_misfit(turn)
     _estimate_error(turn, model, trace)
     _learn_gain(turn, model, links, misfit)
     _learn_pattern(turn, model, links)
