@@ -10,7 +10,7 @@
 #define SLEEP_WHILE_PRINTING 128
 /* A piece of work can take 3 ms. Begun within this many ticks of the timer, it could delay a change
  * of channel until the round's first beacon has gone by. */
-#define NO_WORK_BEFORE_TIMER 64
+#define NO_WORK_BEFORE_TIMER 80
 
 static mm_node_t node;
 static mm_entry_t table[MM_BOARD_NEIGHBOURS];
