@@ -12,7 +12,7 @@ from motemap.reference.scoring import rmse
 from paper.support import MODEL, box, float_inputs
 
 DATASET = box(12)
-SHORT = Tuning(mds_rounds=3000, mle_rounds=500)
+SHORT = Tuning(mds_rounds=3000, mds_step=0.1, mds_halving=250, mle_rounds=500)
 
 
 def test_sparse_squares_average_to_the_squared_distance():

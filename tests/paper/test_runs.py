@@ -17,6 +17,7 @@ from paper.support import box
 
 # Four stretches are logged: the start, mid doMDS, the alignment, and mid doMLE.
 TUNING = {"mds_rounds": 3002, "mle_rounds": 1600, "checkpoint": 1500, "trace": 14}
+TUNING |= {"mds_step": 0.1, "mds_halving": 250}  # bolder than the defaults, to finish sooner
 
 
 def run(dataset, faults=(), tuning=None, **options):
@@ -54,7 +55,7 @@ def test_nodes_find_themselves_and_replay_agrees(dataset, options, most):
 
 def test_domds_alone_meets_its_target_on_the_papers_scene():
     dataset = load_dataset("paper-iid")
-    options = Options(schedule="paper", tuning={"mds_rounds": 15_000, "mle_rounds": 0})
+    options = Options(schedule="paper", tuning={"mds_rounds": 20_000, "mle_rounds": 0})
     assert error(simulate(dataset, options), dataset) < 0.35
 
 

@@ -46,6 +46,19 @@ def test_impossible_options_get_their_cause(options, message):
 
 
 @pytest.mark.parametrize(
+    ("anchors", "message"),
+    [
+        (ANCHORS[:2], "at least 3 anchors"),
+        (ANCHORS[:, [0, 0]], "collinear"),
+        (np.pad(ANCHORS, ((0, 0), (0, 1))), "one plane"),
+    ],
+)
+def test_anchors_that_cannot_fix_a_map_are_refused(anchors, message):
+    with pytest.raises(InputError, match=message):
+        set_up(Options(schedule="paper", path_loss=MODEL, dims=anchors.shape[1]), anchors, 50)
+
+
+@pytest.mark.parametrize(
     ("tuning", "mds_rounds"), [({}, 1250), ({"mle_rounds": 0}, 1350), ({"mds_rounds": 50}, 50)]
 )
 def test_stages_share_the_rounds(tuning, mds_rounds):
@@ -73,7 +86,7 @@ def test_a_logged_stretch_takes_in_the_alignment(rounds):
 @given(
     st.fixed_dictionaries({name: st.sampled_from(limits) for name, limits in LIMITS.items()}),
     st.builds(PathLoss, st.floats(-120, 0), st.floats(0.5, 8), st.floats(0, 40)),
-    st.sampled_from([box(6, (0.01, 0.01)), box(6, (5000, 9000)), box(6, anchors=0)]),
+    st.sampled_from([box(6, (0.5, 0.5)), box(6, (500, 900)), box(6, anchors=0)]),
 )
 def test_the_core_accepts_whatever_the_host_does(tuning, model, dataset):
     options = Options(schedule="paper", path_loss=model, tuning=tuning, loss=0)

@@ -107,7 +107,8 @@ class MleNetwork:
         linked = problem.heard | np.eye(len(start), dtype=bool)
         self._known = linked & self._placed & self._placed[:, None]
         self._movable = self._known & ~problem.is_anchor
-        self._delta = 2 * float(start[self._placed].var(axis=0).sum()) if self._known.any() else 1
+        squares = np.sum((start[:, None] - start) ** 2, axis=2)[self._known]
+        self._delta = float(squares.mean()) if squares.any() else 1.0  # of links, not of the site
         # Axis, holder, subject.
         self._copies = np.repeat(np.nan_to_num(start).T[:, None, :], len(start), axis=1)
         self.iterations = self.packets = 0

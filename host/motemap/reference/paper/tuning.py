@@ -13,8 +13,8 @@ class Tuning:
     q_ij: float = 0.8  # chance that it measures a link in an iteration
     alpha: float = 1.5  # entries of U are kept within +-alpha
     mds_rounds: int = 25_000
-    mds_step: float = 0.1  # gamma = mds_step / (N delta) / (1 + n / mds_halving)
-    mds_halving: int = 250
+    mds_step: float = 0.04  # gamma = mds_step / (N delta) / (1 + n / mds_halving)
+    mds_halving: int = 750
     align_rounds: int = 8
     mle_rounds: int = 2000
     mle_step: float = 0.1  # gamma = mle_step delta / (1 + n / mle_halving)

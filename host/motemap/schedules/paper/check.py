@@ -53,7 +53,9 @@ def _deviation(
     first, second = np.asarray(expected, dtype=np.float64), np.asarray(got, dtype=np.float64)
     if first.shape != second.shape or (np.isnan(first) != np.isnan(second)).any():
         return Deviation(name, math.inf, bound)
-    return Deviation(name, float(np.fmax(np.abs(first - second), 0).max(initial=0)), MARGIN * float(bound))
+    return Deviation(
+        name, float(np.fmax(np.abs(first - second), 0).max(initial=0)), MARGIN * float(bound)
+    )
 
 
 def _largest_row(node: Node) -> float:

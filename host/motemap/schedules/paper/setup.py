@@ -17,6 +17,7 @@ from motemap.nodes.options import Options
 from motemap.reference.paper.rounds import pieces_per_exchange
 from motemap.reference.paper.tuning import Tuning
 from motemap.reference.paper.updates import square_bias
+from motemap.schedules.anchors import grid_around
 from motemap.schedules.interface import Setup
 from motemap.schedules.paper.layout import AREA, CHANCE, LOG, ROW, STEP
 
@@ -121,11 +122,10 @@ def _share_rounds(tuning: Tuning, rounds: int, given: Mapping[str, Any]) -> Tuni
 
 
 def _grid(anchors: NDArray[np.float64], model: PathLoss) -> Grid:
-    if not len(anchors):
-        reach = 10 ** ((model.p0 - FAINT) / (10 * model.eta))
-        return Grid.around(np.zeros(3), min(max(reach, 4.0), 300.0) / SPAN_UNITS)
-    low, high = anchors.min(axis=0), anchors.max(axis=0)
-    return Grid.around((low + high) / 2, max(float(np.linalg.norm(high - low)), 0.1) / SPAN_UNITS)
+    if len(anchors):
+        return grid_around(anchors, SPAN_UNITS)
+    reach = 10 ** ((model.p0 - FAINT) / (10 * model.eta))
+    return Grid.around(np.zeros(3), min(max(reach, 4.0), 300.0) / SPAN_UNITS)
 
 
 def _ranging(model: PathLoss, grid: Grid, q_ij: float) -> dict[str, int]:
