@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import shlex
 from functools import partial
 from pathlib import Path
@@ -37,6 +38,7 @@ def main(home: Path, emulate: bool) -> None:
 
     if home.is_dir() and any(home.iterdir()):
         raise click.BadParameter("the folder is not empty; name a new one", param_hint="HOME")
+    logging.getLogger("asyncio").setLevel(logging.ERROR)  # it warns when a client hangs up first
     try:
         claim_folder(home)
         run_interruptibly(serve)
