@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from motemap.cli.values import Names, Numbers
 from motemap.data.model import Dataset
 from motemap.reference.link_statistics import LinkStatistics
 from motemap.workflows.datasets import (
@@ -60,8 +61,9 @@ def _parse_columns(text: str | None) -> dict[str, str]:
 @click.option("--positions", type=_PATH, metavar="FILE", help="A CSV or an IoT-LAB node listing.")
 @click.option(
     "--anchors",
+    type=Names(),
     metavar="A,B,..",
-    help="The anchors; '' for none.  [default: those marked, or else far-apart senders]",
+    help="The anchors, or `none`.  [default: those marked, or else far-apart senders]",
 )
 @click.option("--site", metavar="NAME", help="The site, if a listing leaves it in doubt.")
 @click.option("--columns", metavar="tx=A,rx=B,rssi=C", help="The headings of a plain table.")
@@ -70,7 +72,7 @@ def _parse_columns(text: str | None) -> dict[str, str]:
 def import_(
     path: Path,
     positions: Path | None,
-    anchors: str | None,
+    anchors: tuple[str, ...] | None,
     site: str | None,
     columns: str | None,
     out: Path,
@@ -86,7 +88,7 @@ def import_(
         path,
         out,
         positions=positions,
-        anchors=None if anchors is None else list(filter(str.strip, anchors.split(","))),
+        anchors=anchors,
         site=site,
         columns=_parse_columns(columns),
     )
@@ -95,6 +97,7 @@ def import_(
         click.echo(json.dumps(_counts(result.dataset, out) | account, default=asdict))
     else:
         click.echo("\n".join([*_account(result), _wrote(result.dataset, out)]))
+    click.get_current_context().exit(result.exit_status)
 
 
 def _account(result: Imported) -> Iterator[str]:
@@ -178,7 +181,9 @@ def _node_table(statistics: LinkStatistics) -> Iterator[str]:
 @command.command()
 @click.argument("scene", default="ceiling")
 @click.option("--layout", type=_PATH, metavar="FILE", help="A CSV of node,x,y,z,anchor.")
-@click.option("--path-loss", metavar="P0,ETA", help="dBm at 1 m, and the exponent.")
+@click.option(
+    "--path-loss", type=Numbers(2), metavar="P0,ETA", help="dBm at 1 m, and the exponent."
+)
 @click.option("--channels", type=int, metavar="N", help="From 1 to 16.")
 @click.option("--link-noise", type=float, metavar="DB", help="Fixed for each link.")
 @click.option("--channel-noise", type=float, metavar="DB", help="Fixed for each link and channel.")
@@ -191,7 +196,7 @@ def _node_table(statistics: LinkStatistics) -> Iterator[str]:
 def generate(
     scene: str,
     layout: Path | None,
-    path_loss: str | None,
+    path_loss: tuple[float, float] | None,
     seed: int,
     out: Path,
     as_json: bool,
@@ -204,10 +209,7 @@ def generate(
     """
     radio = {name: value for name, value in settings.items() if value is not None}
     if path_loss is not None:
-        try:
-            radio["p0"], radio["eta"] = map(float, path_loss.split(","))
-        except ValueError:
-            raise click.BadParameter("write it as -61.7,2.44", param_hint="--path-loss") from None
+        radio["p0"], radio["eta"] = path_loss
     dataset = generate_dataset(scene, out, seed=seed, layout=layout, radio=radio)
     click.echo(json.dumps(_counts(dataset, out)) if as_json else _wrote(dataset, out))
 

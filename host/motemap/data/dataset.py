@@ -65,9 +65,10 @@ def _require(folder: Path, name: str) -> Path:
 
 def _read_folder(folder: Path) -> Dataset:
     description = _read_description(folder / "dataset.json")
-    nodes = read_nodes(_require(folder, "nodes.csv"))
+    source = _require(folder, "nodes.csv")
+    nodes = read_nodes(source)
     readings = read_readings(_require(folder, "rssi.csv"), nodes)
-    return Dataset(folder.resolve().name, nodes, readings, **description)
+    return Dataset(folder.resolve().name, nodes, readings, source=source, **description)
 
 
 def _read_description(path: Path) -> dict[str, Any]:
@@ -124,5 +125,5 @@ def with_anchors(dataset: Dataset, names: Iterable[str]) -> Dataset:
         else:
             anchors[node] = True
             continue
-        raise InputError(cause, f"{dataset.name}/nodes.csv")
+        raise InputError(cause, dataset.source)
     return replace(dataset, nodes=replace(nodes, anchors=anchors))

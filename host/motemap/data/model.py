@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -86,3 +87,4 @@ class Dataset:
     packet_noise: float = 1.0  # dB that playback adds to a row that is a mean
     link_noise: float | None = None  # dB that a pair's mean is off the model; for scenes alone
     motion: Motion | None = None
+    source: Path | None = None  # the file that gives the nodes, for messages

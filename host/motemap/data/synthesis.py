@@ -55,6 +55,7 @@ def draw_scene(scene: Scene, seed: int) -> Dataset:
         radio.packet_noise,
         link_noise=math.sqrt(fixed + radio.channel_noise**2 / radio.channels),
         motion=motion,
+        source=scene.path,
     )
 
 

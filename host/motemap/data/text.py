@@ -92,14 +92,17 @@ def _encoding(head: bytes, path: Path) -> str:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[IO[str]]:
-    """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text. Every line ends in a plain newline."""
+def open_text(path: Path, *, lenient: bool = False) -> Iterator[IO[str]]:
+    """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text. Every line ends in a plain newline.
+
+    `lenient` replaces what is not Unicode, for logs in which line noise is expected.
+    """
     with open_bytes(path) as file:
         encoding = _encoding(file.read(512), path)
         file.seek(0)
         errors = "motemap-windows-1252" if encoding == "utf-8-sig" else "strict"
         try:
-            with io.TextIOWrapper(file, encoding, errors) as text:
+            with io.TextIOWrapper(file, encoding, "replace" if lenient else errors) as text:
                 yield text
         except UnicodeError:
             cause = "this is not UTF-8, UTF-16 or Windows-1252 text; save it as UTF-8"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,13 +14,19 @@ from motemap.data.dataset import load_dataset, with_anchors, write_dataset
 from motemap.data.folders import check_folder_is_free, claim_folder
 from motemap.data.importers.anchors import propose_anchors
 from motemap.data.importers.measurements import Dropped
-from motemap.data.importers.positions import join_positions, unplaced
-from motemap.data.importers.recognise import read_measurements
+from motemap.data.importers.positions import join_positions
+from motemap.data.importers.recognise import is_aggregator_log, read_measurements
 from motemap.data.k7 import write_k7
 from motemap.data.model import Dataset
 from motemap.data.scene import change_radio, find_scene, missing_scene, read_layout, read_scene
 from motemap.data.synthesis import draw_scene
+from motemap.data.text import open_text
+from motemap.errors import InputError
+from motemap.nodes import protocol
 from motemap.reference.link_statistics import LinkStatistics, link_statistics
+from motemap.workflows.runs import run_from_log
+
+_STATUS_LINE = re.compile(r"[\d.]+;([^;]*$|[^;]*;(Connection closed|\(<class))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,7 @@ class Imported:
     kept: int  # rows, or lines of a serial log
     dropped: tuple[Dropped, ...]
     notes: tuple[str, ...]
+    exit_status: int = 0  # a serial log can hold a partial or a failed run
 
 
 def import_dataset(
@@ -49,11 +58,14 @@ def import_dataset(
     source, out = Path(source), check_folder_is_free(out)
     if positions is None and (source / "nodes.csv").is_file():
         positions = source / "nodes.csv"
+    places = None if positions is None else Path(positions)
+    if is_aggregator_log(source):
+        if anchors is not None or columns:
+            raise InputError("a serial log fixes its own anchors and has no columns", source)
+        return _import_log(source, out, places, site)
     measured = read_measurements(source, columns)
-    nodes, notes = unplaced(measured.names), list[str]()
-    if positions is not None:
-        nodes, notes = join_positions(measured.names, Path(positions), site)
-    dataset = Dataset(out.resolve().name, nodes, measured.readings)
+    nodes, notes = join_positions(measured.names, places, site)
+    dataset = Dataset(out.resolve().name, nodes, measured.readings, source=places or source)
     if anchors is not None:
         dataset = with_anchors(dataset, anchors)
     elif not nodes.anchors.any():
@@ -63,6 +75,34 @@ def import_dataset(
     write_dataset(dataset, claim_folder(out))
     notes = [*measured.notes, *notes]
     return Imported(measured.format, dataset, len(dataset.readings), measured.dropped, tuple(notes))
+
+
+def _import_log(source: Path, out: Path, positions: Path | None, site: str | None) -> Imported:
+    names, kept, dropped = _sort_log_lines(source)
+    truth, notes = join_positions(names, positions if names else None, site)
+    run = run_from_log(source, out, truth)
+    notes += [f"The run is {run.status}.", *run.reasons]
+    form = "serial_aggregator log"
+    return Imported(form, run.dataset, kept, dropped, tuple(notes), run.exit_status)
+
+
+def _sort_log_lines(source: Path) -> tuple[list[str], int, tuple[Dropped, ...]]:
+    """The nodes that speak our protocol, how many lines they wrote, and what the others are."""
+    names: Counter[str] = Counter()
+    reasons: Counter[str] = Counter()
+    first_lines: dict[str, int] = {}
+    with open_text(source, lenient=True) as file:
+        for number, line in enumerate(file, 1):
+            fields = line.rstrip().encode().split(b";", 2)
+            if len(fields) == 3 and protocol.parse_line(fields[2]):
+                names[protocol.name_from_log(fields[1])] += 1
+            elif line.strip():
+                is_status = _STATUS_LINE.match(line)
+                reason = "the aggregator's own status" if is_status else "a failed checksum"
+                reasons[reason] += 1
+                first_lines.setdefault(reason, number)
+    dropped = tuple(Dropped(why, rows, first_lines[why]) for why, rows in reasons.items())
+    return list(names), names.total(), dropped
 
 
 def _anchor_note(dataset: Dataset) -> str:

@@ -20,17 +20,24 @@ _HOST = re.compile(r"(?:node-)?([a-z0-9-]+-\d+)(?:\.[a-z]+(?:\.iot-lab\.info)?)?
 _SITE_WIDE_SHARE = 0.25  # a CSV with more unmeasured nodes than this describes a whole site
 
 
-def unplaced(names: Sequence[str]) -> Nodes:
+def _unplaced(names: Sequence[str]) -> Nodes:
     return Nodes(tuple(names), np.full((len(names), 3), np.nan), np.zeros(len(names), bool))
 
 
-def join_positions(names: Sequence[str], path: Path, site: str | None) -> tuple[Nodes, list[str]]:
+def join_positions(
+    names: Sequence[str], path: Path | None, site: str | None
+) -> tuple[Nodes, list[str]]:
     """The nodes, `names` first, with what a CSV or an IoT-LAB listing says of them; and notes."""
+    if path is None:
+        return _unplaced(names), []
     with open_text(path) as file:
         is_json = re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', file.read(4096))
     if is_json:
         return _join_listing(names, read_listing(path), path, site)
-    listed = read_nodes(path)
+    return _join_table(names, read_nodes(path), path)
+
+
+def _join_table(names: Sequence[str], listed: Nodes, path: Path) -> tuple[Nodes, list[str]]:
     if np.isnan(listed.positions).all():
         raise InputError("the file gives no positions; it needs the columns node, x and y", path)
     exact = NameIndex(listed.names)
@@ -48,7 +55,7 @@ def join_positions(names: Sequence[str], path: Path, site: str | None) -> tuple[
 
 
 def _select(names: Sequence[str], listed: Nodes, rows: Sequence[int | None]) -> Nodes:
-    nodes = unplaced(names)
+    nodes = _unplaced(names)
     for node, row in enumerate(rows):
         if row is not None:
             nodes.positions[node], nodes.anchors[node] = listed.positions[row], listed.anchors[row]
@@ -121,6 +128,6 @@ def _join_listing(
     if rivals := [match[1] for match in matches[1:] if 2 * match[0] >= found]:
         cause = f"the nodes could be at {' or '.join([chosen, *rivals])}; choose with --site"
         raise InputError(cause, path)
-    listed = unplaced([node.name for node in members])
+    listed = _unplaced([node.name for node in members])
     listed.positions[:] = [node.position or (np.nan,) * 3 for node in members]
     return _select(names, listed, rows), [f"{found:,} nodes were found in the listing of {chosen}."]

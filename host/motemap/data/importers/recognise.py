@@ -15,23 +15,20 @@ from motemap.data.limits import MAX_LINE_BYTES
 from motemap.data.text import open_text
 from motemap.errors import InputError
 
-_AGGREGATOR_LINE = re.compile(r"\d+\.\d{6};([^;]*;[^;]*|[A-Z][^;]*)$", re.ASCII)
+_LOG_LINE = re.compile(
+    r"^\d+\.\d+;(Aggregator started|[^;\n]*;[^;\n]*\*[0-9A-F]{4})$", re.MULTILINE
+)
 _TABLES_IN_FOLDERS = ("recv-logs.csv", "recv-logs.csv.gz", "rssi.csv", "rssi.csv.gz")
 
 
-def _head(path: Path) -> list[str]:
-    with open_text(path) as file:
-        lines = [file.readline(MAX_LINE_BYTES).strip() for _ in range(50)]
-    return [line for line in lines if line]
+def _head(path: Path) -> str:
+    with open_text(path, lenient=True) as file:
+        return file.read(MAX_LINE_BYTES)
 
 
 def is_aggregator_log(path: Path) -> bool:
-    """Whether most of the first lines are `time;node;text`, or serial_aggregator's own."""
-    if path.is_dir() or is_archive(path):
-        return False
-    lines = _head(path)
-    stamped = [line for line in lines if _AGGREGATOR_LINE.match(line)]
-    return 2 * len(stamped) > len(lines)
+    """Whether the file opens with serial_aggregator's greeting, or a line from our firmware."""
+    return not (path.is_dir() or is_archive(path)) and bool(_LOG_LINE.search(_head(path)))
 
 
 def read_measurements(path: Path, columns: Mapping[str, str] | None = None) -> Measurements:
@@ -48,7 +45,7 @@ def read_measurements(path: Path, columns: Mapping[str, str] | None = None) -> M
         )
     if found := read_table(path, columns or {}) or read_matrix(path):
         return found
-    if not (head := _head(path)):
+    if not (head := _head(path).strip().splitlines()):
         raise InputError("the file is empty", path)
     raise InputError(
         f"{shown(head[0])} starts no known format and no square matrix; for a table, name its "
