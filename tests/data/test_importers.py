@@ -143,6 +143,7 @@ def test_a_triangular_matrix_holds_both_ways(run):
         (",a,b,c\na,,-1,-2\nb,-1,,-2\n", "line 1: column 'c' has no row"),
         (",a,b\na,,-50\nb,-50\n", "line 3: the row has 1 levels for 2 nodes"),
         (",a,b\na,,-50\nb,loud,\n", "line 3: rssi 'loud'"),
+        ("0,-50\n-51,0\n-60,-70\n", "line 1: the matrix is not square"),
         ("Dear reader\n", "no known format"),
     ],
 )

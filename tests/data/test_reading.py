@@ -133,6 +133,7 @@ def test_one_day_of_unknown_order_counts_from_its_midnight(load):
         ("nodes", ",z,", ",x,", 1, "could both be `x`"),
         ("rssi", "007", "7", 2, "tx '7' is not in nodes.csv"),
         ("rssi", "-55", "200", 4, "not in dBm"),
+        ("rssi", "-55", "0", 4, "not in dBm"),
         ("rssi", "-55", "", 4, "is missing"),
         ("rssi", "-55", "inf", 4, "not a number"),
         ("rssi", ",26,", ",37,", 4, "channel from 11 to 26"),

@@ -30,7 +30,6 @@ NODE_COLUMNS: Spellings = {
 }
 READING_COLUMNS: Spellings = dict.fromkeys(("time", "tx", "rx", "channel", "rssi", "count"), ())
 RSSI_UNITS = {"": 1.0, "dbm": 1.0}
-_HIGHEST_MEDIAN_RSSI = -5.0  # dBm; a higher one means milliwatts, ratios or register values
 _WRITTEN_ROWS = 65_536
 
 
@@ -105,17 +104,7 @@ def read_readings(path: Path, nodes: Nodes) -> Readings:
     for row in np.flatnonzero(readings.tx == readings.rx)[:1]:
         cause = f"node {shown(nodes.names[readings.tx[row]])} cannot hear itself; delete the row"
         raise InputError(cause, path, int(lines[row]))
-    check_dbm(readings.rssi, path, lines)
     return readings
-
-
-def check_dbm(rssi: NDArray[np.float64], path: Path, lines: NDArray[np.int32]) -> None:
-    """Refuse levels that, taken together, cannot be dBm."""
-    high = rssi > _HIGHEST_MEDIAN_RSSI
-    if 2 * np.count_nonzero(high) > len(rssi):
-        row = np.argmax(high)
-        cause = f"rssi {rssi[row]:g} and most others are not in dBm, which is usually -100 to -20"
-        raise InputError(cause, path, int(lines[row]) or None)
 
 
 def number_cell(value: float) -> str:

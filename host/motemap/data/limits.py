@@ -11,4 +11,4 @@ MAX_NAME_LENGTH = 200
 MAX_COORDINATE = 1e8  # metres; leaves room for map projections
 MAX_COUNT = 1_000_000_000
 MIN_RSSI = -160.0  # dBm
-MAX_RSSI = 10.0
+MAX_RSSI = -1.0  # no radio reads higher, and tools write 0 for a lost packet

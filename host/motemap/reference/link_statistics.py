@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motemap.data.links import Pairs, channel_means, group_means, pair_keys, pair_means
-from motemap.data.model import ANY_CHANNEL, Dataset, Nodes, PathLoss, Readings
+from motemap.data.model import ANY_CHANNEL, Dataset, Nodes, PathLoss
 from motemap.reference.bound import fit_path_loss, node_bounds, pair_offsets
 from motemap.reference.scoring import root_mean_square
 
@@ -88,7 +88,7 @@ def link_statistics(dataset: Dataset, dims: int = 2) -> LinkStatistics:
         one_way_pairs=2 * len(pairs) - len(links),
         asymmetry=_known(root_mean_square(differences.rssi)),
         path_loss=model,
-        packet_spread=_packet_spread(dataset, readings, cell_of_row),
+        packet_spread=_packet_spread(dataset, cell_of_row),
         channel_spread=_pooled_spread(pair_keys(cells.first, cells.second), cells.rssi),
         link_spread=_link_spread(residuals, gains) if residuals else None,
         gain_spread=_known(root_mean_square(gains)),
@@ -109,13 +109,13 @@ def _pooled_spread(keys: NDArray[np.int64], values: Floats) -> float | None:
     return math.sqrt(np.sum((values - means[group]) ** 2) / freedom) if freedom else None
 
 
-def _packet_spread(dataset: Dataset, readings: Readings, cell: NDArray[np.intp]) -> float | None:
+def _packet_spread(dataset: Dataset, cell: NDArray[np.intp]) -> float | None:
     if dataset.path_loss:
         return dataset.packet_noise
-    packets = readings.count == 1
+    packets = dataset.readings.count == 1
     if 2 * packets.sum() < len(packets):  # means, a few of which happen to be of one packet
         return None
-    return _pooled_spread(cell[packets], readings.rssi[packets])
+    return _pooled_spread(cell[packets], dataset.readings.rssi[packets])
 
 
 def _link_spread(residuals: Pairs, gains: Floats) -> float | None:

@@ -31,7 +31,7 @@ def read_matrix(path: Path) -> Measurements | None:
     delimiter = next((mark for mark in _DELIMITERS if split and (split[-1][0], mark) in split), "")
     rows = _rows(path, delimiter) if delimiter else []
     for start in range(min(len(rows) - 1, _SPARE_ROWS)):  # titles may come first
-        if found := _edges(rows[start:]):
+        if found := _edges(path, rows[start:]):
             return _measurements(path, Numbers(delimiter), *found)
     return None
 
@@ -72,11 +72,14 @@ def _is_unheard(cell: str) -> bool:
     return is_missing(cell) or cell.lower() in ("inf", "-inf", "x")
 
 
-def _edges(rows: list[Row]) -> tuple[list[str], list[str], list[Row]] | None:
+def _edges(path: Path, rows: list[Row]) -> tuple[list[str], list[str], list[Row]] | None:
     """The senders, the receivers and the rows of levels, if the matrix starts at the first row."""
     top, body = _trimmed(rows[0][1]), rows[1:]
     labels = [cells[0] for _, cells in body]
-    if all(map(_is_level, top)) and len(top) <= len(rows) <= len(rows[0][1]):
+    if len(rows[0][1]) > 1 and all(map(_is_level, top)):
+        if not len(top) <= len(rows) <= len(rows[0][1]):
+            cause = f"the matrix is not square: it has {len(rows)} rows of {len(top)} levels"
+            raise InputError(cause, path, rows[0][0])
         numbers = [str(number) for number in range(1, len(rows) + 1)]
         return numbers, numbers, rows
     shared = set(map(name_key, labels)) & set(map(name_key, top)) - {""}

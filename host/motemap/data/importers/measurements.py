@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motemap.data.cells import name_key, parse_name
-from motemap.data.csvfiles import check_dbm
 from motemap.data.limits import MAX_NAME_LENGTH, MAX_NODES, MAX_RSSI, MIN_RSSI
 from motemap.data.model import Readings
 from motemap.errors import InputError
@@ -82,8 +81,12 @@ class Sieve:
         self.drop(tx == rx, "the sender is the receiver")
         self.drop(np.isnan(rssi), "no RSSI")
         self.drop(rssi == 0, "RSSI 0, which stands for not heard")
-        check_dbm(rssi[self.kept], self.path, self.cells["line"][self.kept])
-        self.drop((rssi < MIN_RSSI) | (rssi > MAX_RSSI), "RSSI that cannot be dBm")
+        wrong = self.kept & ((rssi < MIN_RSSI) | (rssi > MAX_RSSI))
+        if 2 * wrong.sum() > self.kept.sum():
+            row = np.argmax(wrong)
+            cause = f"rssi {rssi[row]:g} and most others are not in dBm, usually -100 to -20"
+            raise InputError(cause, self.path, int(self.cells["line"][row]) or None)
+        self.drop(wrong, "RSSI that cannot be dBm")
 
     def finish(self, form: str, names: Names) -> Measurements:
         self.drop_unusable()
