@@ -46,9 +46,7 @@ def all_trials() -> dict[tuple[str, str], Callable[[int], Curve]]:
         (PACKETS, "default schedule, on nodes"): partial(
             trials.nodes_by_length, "round", SHORT_RUNS
         ),
-        (PACKETS, "dwMDS, in float"): partial(
-            trials.dwmds_by_length, SHORT_RUNS
-        ),
+        (PACKETS, "dwMDS, in float"): partial(trials.dwmds_by_length, SHORT_RUNS),
         **{
             (panel, f"q = {q:g}, q_ij = {q_ij:g}"): partial(
                 trials.eigenvector_error, panel == NOISY, q, q_ij

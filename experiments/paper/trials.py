@@ -93,7 +93,7 @@ def eigenvector_error(noisy: bool, q: float, q_ij: float, seed: int) -> Curve:
     for iteration in network.run():
         rows = network.mds.row * np.sign(np.sum(network.mds.row * truth, axis=0))
         points.append((iteration, network.packets(), np.sqrt(np.mean((rows - truth) ** 2))))
-    return _from_points(points)
+    return curve_of(points)
 
 
 def float_domds(seed: int, corrections: Corrections = CORRECTED) -> Curve:
@@ -124,7 +124,7 @@ def dwmds_by_length(lengths: tuple[int, ...], seed: int) -> Curve:
     for rounds in lengths:
         history = _dwmds(dataset, seed, rounds // 4, rounds - rounds // 4)
         points.append((rounds, history.packets[-1], rmse(history.final, dataset.nodes)))
-    return _from_points(points)
+    return curve_of(points)
 
 
 def _dwmds(dataset: Dataset, seed: int, survey_rounds: int, sweeps: int) -> History:
@@ -143,10 +143,10 @@ def nodes_by_length(schedule: str, lengths: tuple[int, ...], seed: int) -> Curve
         run = simulate(dataset, Options(schedule=schedule, rounds=rounds, tuning=tuning), seed=seed)
         packets = cost_of(run.localization.run.sessions).packets
         points.append((rounds, packets, rmse(run.positions.positions, dataset.nodes)))
-    return _from_points(points)
+    return curve_of(points)
 
 
-def _from_points(points: list[tuple[int, int, float]]) -> Curve:
+def curve_of(points: list[tuple[int, int, float]]) -> Curve:
     iterations, packets, errors = np.array(points, dtype=np.float64).T
     return Curve(iterations, packets, errors)
 
