@@ -20,7 +20,7 @@ def photograph(report: Path, picture: Path) -> None:
         raise SystemExit("the picture of the report needs chromium on PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1280, "height": 990})
+        page = browser.new_page(viewport={"width": 1280, "height": 958})
         page.set_default_timeout(180_000)
         page.goto(report.as_uri())
         page.wait_for_selector("body[data-ready]")

@@ -22,10 +22,6 @@ def few_iterations(monkeypatch):
     monkeypatch.setattr(comparison, "FULL_EFFORT_NODES", 4)
 
 
-def by_method(result):
-    return {row.method: row for row in result.rows}
-
-
 def test_the_command_prints_and_writes_the_same_table(hall, tmp_path):
     write_dataset(hall, tmp_path / "hall")
     out = tmp_path / "out"
@@ -64,7 +60,9 @@ def test_no_method_reads_the_truth(hall, blind_hall):
 
 
 def test_without_anchors_only_the_relative_methods_place_nodes(hall, tmp_path):
-    rows = by_method(compare(hall, anchors=[], out=tmp_path))
+    result = compare(hall, anchors=[], out=tmp_path)
+    rows = {row.method: row for row in result.rows}
+    assert "Only 0 of 20 nodes were placed by: multilateration, min-max." in result.notes
     assert rows["min-max"].placed == rows["multilateration"].placed == 0
     assert rows["min-max"].rmse_after is None
     assert rows["dwMDS"].rmse_before < 1.5

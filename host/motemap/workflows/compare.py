@@ -177,9 +177,9 @@ def _notes(dataset: Dataset, rows: Sequence[Row], effort: float) -> tuple[str, .
     nodes = dataset.nodes
     free = int(np.sum(~nodes.anchors))
     notes = [
-        f"{row.method} placed {row.placed} of {free} nodes."
-        for row in rows
-        if row.placed is not None and row.placed < free
+        f"Only {placed} of {free} nodes were placed by: "
+        f"{', '.join(row.method for row in rows if row.placed == placed)}."
+        for placed in sorted({row.placed for row in rows if row.placed is not None} - {free})
     ]
     *methods, bound = (row.rmse_after or math.inf for row in rows)
     if math.inf > bound > 2 * min(methods):
