@@ -12,9 +12,10 @@ MM_OUT_OF_LINE void mm_round_move(mm_round_scratch_t *turn, uint16_t axis, int32
 {
     const mm_settings_t *settings = turn->settings;
     int16_t word = mm_round_word(coordinate);
-    if (axis == 0) {
+    bool is_held = settings->anchor == 0; /* an anchor may stand outside the area */
+    if (is_held && axis == 0) {
         word = mm_round_clamp(word, settings->round.min_x, settings->round.max_x);
-    } else if (axis == 1) {
+    } else if (is_held && axis == 1) {
         word = mm_round_clamp(word, settings->round.min_y, settings->round.max_y);
     }
     turn->state->words[MM_ROUND_POSITION + axis] = word;

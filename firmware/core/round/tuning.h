@@ -54,7 +54,7 @@
 #define MM_TUNE_IMBALANCE_SUSPECT MM_ROUND_Q(10.0, 8)
 
 /* Wrong anchors. */
-#define MM_TUNE_AUDIT_HEAT MM_ROUND_Q(0.375, 14) /* anchors may let go below it */
+#define MM_TUNE_AUDIT_HEAT MM_ROUND_Q(0.21875, 14) /* anchors may let go below it */
 #define MM_TUNE_TRIAL 12                         /* turns */
 #define MM_TUNE_LENIENCE_FROM MM_ROUND_Q(1.55, 10)
 #define MM_TUNE_LENIENCE_MOST MM_ROUND_Q(1.0, 10)

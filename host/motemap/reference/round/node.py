@@ -148,7 +148,8 @@ class Node:
     def _cool(self, turn: Turn, round_: int) -> None:
         """Unfolding, then doMLE. A latecomer goes through both quickly by itself."""
         config, state = self.config, self.state
-        turn.heat = clamp(1 - (round_ - config.mds) / config.anneal, 0, 1)
+        # Rounded as in the core, so that both change stage in the same round.
+        turn.heat = clamp(round(2**14 * (1 - (round_ - config.mds) / config.anneal)) / 2**14, 0, 1)
         if state.heat > max(turn.heat, tuning.UNFOLD_HEAT):
             state.flags |= s.SETTLING
         turn.heat = max(turn.heat, state.heat)

@@ -151,7 +151,10 @@ class Turn:
         return value > threshold
 
     def move(self, position: Floats) -> None:
-        self.state.values[POSITION] = np.clip(position, self.config.least, self.config.most)
+        """Within the area, unless the node is an anchor."""
+        if self.config.given is None:
+            position = position.clip(self.config.least, self.config.most)
+        self.state.values[POSITION] = position.clip(-COORDINATE_MOST, COORDINATE_MOST)
 
 
 @functools.cache

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from motemap.reference.round import state as s
+from motemap.reference.round.mds import STEP
 from motemap.reference.round.node import Node
 from motemap.reference.round.state import Beacon, Floats, Stage, State
 from motemap.schedules.interface import Deviation, Heard, Settings, Snapshot, Turn
@@ -46,6 +47,7 @@ _PLACES = {
 _PLACES |= {"shadow": s.VALUES + np.arange(3), "error estimate": np.array([s.VALUES + 3])}
 _STARTS = np.array([places[0] for places in _PLACES.values()])
 _LEAST, _SHARE = np.array([BOUNDS[name] for name in _PLACES]).T
+_PER_COARSENESS = np.array([{"product": 1, "row": STEP}.get(name, 0) for name in _PLACES])
 _IS_POSITION = np.isin(list(_PLACES), ["position", "shadow"])
 
 
@@ -86,6 +88,8 @@ def check_turn(settings: Settings, turn: Turn) -> Iterator[Deviation]:
     errors, sizes = _largest(results - _results(fixed)), _largest(results)
     sizes[_IS_POSITION] = _typical_length(exact)
     bounds = _LEAST + _SHARE * sizes
+    if exact.stage == Stage.MDS:
+        bounds += _PER_COARSENESS * _coarseness(exact)
     if np.any(errors > bounds / 2):
         bounds += SENSITIVITY * _largest(_sensitivity(settings, turn, results))
     yield from map(Deviation, _PLACES, errors.tolist(), bounds.tolist())
@@ -98,6 +102,13 @@ def _results(state: State) -> Floats:
 def _largest(results: Floats) -> Floats:
     """Of each quantity."""
     return np.maximum.reduceat(np.abs(results), _STARTS)
+
+
+def _coarseness(state: State) -> float:
+    """S's resolution over its mean, times U's size. It matters where all links are nearly alike."""
+    joined = state.table["values"][state.table["flags"] & s.HAS_ROW != 0]
+    nodes, step = np.vstack([joined, state.values]), codec.RESOLUTION[s.LOSS]
+    return float(np.abs(nodes[:, s.ROW]).max() * step / max(nodes[:, s.LOSS].mean(), step))
 
 
 def _sensitivity(settings: Settings, turn: Turn, results: Floats) -> Floats:

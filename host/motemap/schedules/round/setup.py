@@ -11,6 +11,7 @@ from motemap.data.model import PathLoss
 from motemap.errors import InputError
 from motemap.nodes.grid import Grid
 from motemap.nodes.options import Options
+from motemap.schedules.anchors import grid_around
 from motemap.schedules.interface import Setup
 
 ROUNDS = 100
@@ -27,9 +28,6 @@ _WINDOW = 255
 _TRACKING_WINDOW = 5
 _COORDINATE_MAX = 16383
 _SPAN_UNITS = 2048  # leaves room for nodes eight spans from the anchors' middle
-_SPANS = (0.2, 1e4)  # metres
-_ORIGIN_MOST = 2e8  # metres
-_FLAT = 0.01  # the anchors' least extent over their greatest
 _REACH_MOST = 400.0  # metres from the middle of a map without anchors
 
 
@@ -45,7 +43,7 @@ def set_up(options: Options, anchors: NDArray[np.float64], nodes: int) -> Setup:
     if model and not 1 <= model.eta <= 5:
         raise InputError(f"the path loss exponent must lie from 1 to 5, not {model.eta:g}")
     if len(anchors):
-        grid = _grid_around(anchors)
+        grid = grid_around(anchors, _SPAN_UNITS)
     else:
         model = model or ASSUMED_PATH_LOSS
         grid = _grid_without_anchors(model)
@@ -63,31 +61,6 @@ def set_up(options: Options, anchors: NDArray[np.float64], nodes: int) -> Setup:
         **_area_settings(options, anchors, grid),
     }
     return Setup(grid, rounds, settings)
-
-
-def _grid_around(anchors: NDArray[np.float64]) -> Grid:
-    count, dims = anchors.shape
-    if count <= dims:
-        raise InputError(
-            f"a map in {dims} dimensions needs at least {dims + 1} anchors, and there "
-            f"{'is' if count == 1 else 'are'} {count}; name more with --anchors, or none for a "
-            "relative map"
-        )
-    if np.abs(anchors).max() > _ORIGIN_MOST:
-        raise InputError(f"an anchor lies over {_ORIGIN_MOST:g} m from the origin; use metres")
-    extents = np.linalg.svd(anchors - anchors.mean(axis=0), compute_uv=False)
-    if extents[-1] <= _FLAT * extents[0]:
-        shape = "are collinear: they lie on one line" if dims == 2 else "lie in one plane"
-        remedy = "add an anchor away from it" + (", or use --dims 2" if dims == 3 else "")
-        raise InputError(f"the anchors {shape}, so a map and its mirror image fit alike; {remedy}")
-    least, most = anchors.min(axis=0), anchors.max(axis=0)
-    span = float(np.linalg.norm(most - least))
-    if not _SPANS[0] <= span <= _SPANS[1]:
-        raise InputError(
-            f"the anchors span {span:g} m, which is outside {_SPANS[0]:g} to {_SPANS[1]:g} m; "
-            "give their coordinates in metres"
-        )
-    return Grid.around((least + most) / 2, span / _SPAN_UNITS)
 
 
 def _grid_without_anchors(model: PathLoss) -> Grid:
