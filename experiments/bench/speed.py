@@ -52,7 +52,7 @@ def pylocus_job(dataset: Dataset) -> Callable[[], object]:
 
 def locate_in_a_process(name: str) -> None:
     with tempfile.TemporaryDirectory() as out:
-        arguments = ["locate", SHARED / "datasets" / name, "--out", out]
+        arguments = ["locate", str(SHARED / "datasets" / name), "--out", out]
         subprocess.run(
             [sys.executable, "-m", "motemap", *arguments], check=True, capture_output=True
         )

@@ -12,6 +12,7 @@ from motemap.cli import main
 from motemap.data.dataset import load_dataset
 from motemap.data.links import link_means, pair_means
 from motemap.nodes.options import Options
+from motemap.reference.align import onto_anchors
 from motemap.reference.baselines import Problem, maximum_likelihood
 from motemap.reference.bound import fit_path_loss
 from motemap.reference.scoring import rmse, root_mean_square
@@ -119,6 +120,10 @@ def test_the_papers_schedule_shows_the_rounds_that_it_logged(hall, tmp_path):
     shown = describe_run(run, replay=False).timeline
     assert np.diff(shown.rounds).max() > 10
     assert shown.rounds[-1] == 1500
+    during_mds = shown.estimates[np.searchsorted(shown.rounds, 1100)]
+    assert np.isfinite(during_mds).all()
+    anchors = np.where(run.nodes.anchors[:, None], run.nodes.positions[:, :2], np.nan)
+    assert onto_anchors(during_mds, anchors) == pytest.approx(during_mds, abs=0.01)
     assert rmse(shown.estimates[-1], run.nodes) == pytest.approx(run.figures["rmse"])
 
 

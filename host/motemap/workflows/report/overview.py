@@ -60,6 +60,8 @@ def map_note_of(run: Run, timeline: Timeline | None) -> str:
         scored = np.isfinite(timeline.truth).any()
         turned = "turned and shifted onto the truth" if scored else "free to turn, mirror and shift"
         note += f" With no anchors, the map is {turned}."
+    elif run.localization and run.localization.run.job == "paper":
+        note += " The relative maps of doMDS are shown fitted to the anchors."
     return note
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from motemap.data.links import pair_means
 from motemap.nodes import protocol
 from motemap.nodes.plan import round_seconds
-from motemap.nodes.results import Estimates, Localization, cost_of
+from motemap.nodes.results import Estimates, History, Localization, cost_of
+from motemap.reference.align import fit_alignment
 from motemap.reference.scoring import onto_truth
 from motemap.reference.uncertainty import expected_errors
 from motemap.report.content import Floats, Timeline
@@ -28,7 +29,11 @@ def timeline_of(run: Run, located: Localization) -> Timeline:
     earlier = np.flatnonzero(history.rounds + 1 < located.rounds)
     frames = min(MOST_FRAMES, MOST_POSITIONS // len(run.nodes))
     kept = earlier[:: math.ceil(len(earlier) / frames) or 1]
-    positions, errors = _held(history.estimates, history.rounds, kept, located)
+    held, given = _held(history, kept), located.anchors.positions[:, :dims]
+    positions = [
+        _in_anchors_frame(found[:, :dims], flags, given)
+        for found, flags in zip(held.positions, held.flags, strict=True)
+    ]
 
     truth = run.true_positions(np.append(history.time[kept], math.inf))
     estimates = [
@@ -42,7 +47,7 @@ def timeline_of(run: Run, located: Localization) -> Timeline:
         seconds=rounds * round_seconds(located.run.settings),
         packets=packets.round().astype(np.int64),
         estimates=np.array(estimates),
-        expected=np.array([*errors, final.errors]),
+        expected=np.array([*held.errors, final.errors]),
         truth=truth[..., :dims],
         tracking=bool(located.run.settings.get("track")),
     )
@@ -59,17 +64,25 @@ def _with_hindsight(timeline: Timeline, run: Run) -> Timeline:
     return replace(timeline, expected=np.hypot(errors, to_go))
 
 
-def _held(
-    estimates: Estimates, rounds: NDArray[np.int64], kept: NDArray[np.intp], located: Localization
-) -> tuple[Floats, Floats]:
-    """Each node's latest position and error in the rounds `kept`, if in the run's own frame."""
-    usable = estimates.flags & protocol.PLACED != 0
-    if located.run.settings["anchors"]:
-        usable &= estimates.flags & protocol.RELATIVE == 0
-    latest = np.maximum.accumulate(usable * np.arange(len(rounds))[:, None], axis=0)[kept]
-    nodes = np.arange(usable.shape[1])
-    fresh = usable[latest, nodes] & (rounds[kept, None] - rounds[latest] <= HELD_ROUNDS)
-    return (
+def _held(history: History, kept: NDArray[np.intp]) -> Estimates:
+    """Each node's latest estimate in the rounds `kept`."""
+    estimates, rounds = history.estimates, history.rounds
+    placed = estimates.flags & protocol.PLACED != 0
+    latest = np.maximum.accumulate(placed * np.arange(len(rounds))[:, None], axis=0)[kept]
+    nodes = np.arange(placed.shape[1])
+    fresh = rounds[kept, None] - rounds[latest] <= HELD_ROUNDS
+    return Estimates(
         np.where(fresh[..., None], estimates.positions[latest, nodes], np.nan),
         np.where(fresh, estimates.errors[latest, nodes], np.nan),
+        estimates.flags[latest, nodes],
     )
+
+
+def _in_anchors_frame(found: Floats, flags: NDArray[np.uint16], given: Floats) -> Floats:
+    """One round's map, with doMDS's relative part fitted to the anchors as the nodes later will."""
+    relative = flags & protocol.RELATIVE != 0
+    if np.isnan(given).all() or not relative.any():
+        return found
+    ties = relative & np.isfinite(found + given).all(axis=1)
+    alignment = fit_alignment(found[ties], given[ties])
+    return np.where(relative[:, None], alignment(found) if alignment else np.nan, found)
