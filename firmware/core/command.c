@@ -6,6 +6,7 @@
 
 #include <stddef.h>
 
+#define ROOM_TO_ANSWER (MM_PRINT_BUFFER_MIN * 3 / 4)
 #define START_DELAY_MAX (600 * (int32_t)MM_TICKS_PER_SECOND)
 
 void mm_command_identify(mm_node_t *node, char kind)
@@ -27,6 +28,14 @@ void mm_command_identify(mm_node_t *node, char kind)
     mm_line_add_number(&line, " round=", node->timeline.round);
     mm_line_add_number(&line, " ticks=", port->now(port->context));
     mm_line_print(&line, &node->printer);
+}
+
+/* An answer must not crowd out the log. The host asks again if there is none. */
+static void inform(mm_node_t *node)
+{
+    if (node->port->print_room(node->port->context) >= ROOM_TO_ANSWER) {
+        mm_command_identify(node, 'I');
+    }
 }
 
 static void refuse(mm_node_t *node, const char *cause, const char *detail)
@@ -52,7 +61,7 @@ static void start(mm_node_t *node, const char *argument, bool joining)
     const char *unset = mm_settings_check(&node->settings, &node->given);
     int32_t most = joining ? (int32_t)node->settings.rounds : START_DELAY_MAX;
     if (mm_run_is_active(node)) {
-        mm_command_identify(node, 'I'); /* the host missed the first answer */
+        inform(node); /* the host missed the first answer */
     } else if (unset) {
         refuse(node, "unset ", unset);
     } else if (!end || *end != '\0' || value < 0 || value > most) {
@@ -85,7 +94,7 @@ static void obey(mm_node_t *node, const char *command)
     } else if (stop && node->mode != MM_IDLE) {
         mm_run_stop(node);
     } else if (stop || mm_parse_word(command, "info", '\0')) {
-        mm_command_identify(node, 'I');
+        inform(node);
     } else {
         refuse(node, "command", "");
     }

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
-
-import numpy as np
 
 from motemap.errors import InputError
 from motemap.nodes import protocol
-from motemap.nodes.grid import Grid
 from motemap.nodes.log import GAP, Log, NetworkRun, Session
+from motemap.replay import free_run
 from motemap.replay.core import Beacons, Core, arithmetic_version
 from motemap.replay.follower import DisagreesError, Ending, Follower, Network
-from motemap.replay.verdict import Disagreement, Gap, Verdict
+from motemap.replay.verdict import Gap, Verdict
 from motemap.schedules import schedule_named
 
-# The free run may end this far from the nodes' map: the median distance between the two, as a share
-# of the map's root mean square radius.
-FREE_RUN_SHARE = 0.1
-_FREE_RUN_FLOOR = 4  # units, for a map that has not yet spread out
 _ROUNDS_KEPT = 3
 
 Progress = Callable[[int, int], None]
@@ -61,7 +56,16 @@ def _gaps(log: Log, run: NetworkRun) -> Iterator[Gap]:
 
 
 def _replay(run: NetworkRun, verdict: Verdict, progress: Progress | None) -> None:
-    network = Network(schedule_named(run.job), Beacons(run.sessions), verdict)
+    def nudged() -> Sequence[Ending]:
+        return _follow(run, Verdict(verdict.job), progress, free_run.NUDGE)
+
+    free_run.compare(_follow(run, verdict, progress), functools.cache(nudged), run, verdict)
+
+
+def _follow(
+    run: NetworkRun, verdict: Verdict, progress: Progress | None, nudge: float = 0.0
+) -> Sequence[Ending]:
+    network = Network(schedule_named(run.job), Beacons(run.sessions), verdict, nudge)
     followers = [each for session in run.sessions if (each := _follower(session, network))]
     turns = sorted(
         (
@@ -88,7 +92,7 @@ def _replay(run: NetworkRun, verdict: Verdict, progress: Progress | None) -> Non
         follower.finish()
     if not verdict.gaps:  # otherwise these follow from the senders' own gaps
         verdict.gaps += network.unlogged_senders.values()
-    _compare_maps(network.endings, run, verdict)
+    return network.endings
 
 
 def _follower(session: Session, network: Network) -> Follower | None:
@@ -114,37 +118,3 @@ def _stretches(rounds: Sequence[int]) -> list[tuple[int, int]]:
         first = stretches.pop()[0] if stretches and stretches[-1][1] == round_ - 1 else round_
         stretches.append((first, round_))
     return stretches
-
-
-def _compare_maps(endings: Sequence[Ending], run: NetworkRun, verdict: Verdict) -> None:
-    unit = Grid.from_settings(run.settings).unit
-    anchors = {each.name for each in run.sessions if each.settings["anchor"]}
-    for first, last in verdict.stretches:
-        placed = [
-            each for each in endings if first <= each.round <= last and each.fixed is not None
-        ]
-        free = [each for each in placed if each.node not in anchors]
-        if not free:
-            continue
-        points = np.array([each.fixed for each in placed])
-        radius = float(np.sqrt(points.var(axis=0).sum()))
-        distances = [_distance(each) * unit for each in free]
-        distance = float(np.median(distances))
-        bound = max(FREE_RUN_SHARE * radius, _FREE_RUN_FLOOR) * unit
-        verdict.free_distance, verdict.free_bound = distance, bound
-        if not distance <= bound:
-            worst = free[int(np.argmax(distances))]
-            detail = (
-                f"the float reference, run freely, ends {max(distances):.3g} m from it; "
-                f"the median is {distance:.3g} m, over the bound of {bound:.3g} m"
-            )
-            found = Disagreement(
-                "free run", worst.node, worst.round, "position", detail, worst.line
-            )
-            raise DisagreesError(found)
-
-
-def _distance(ending: Ending) -> float:
-    if ending.free is None or ending.fixed is None:
-        return np.inf
-    return float(np.linalg.norm(ending.free - ending.fixed))

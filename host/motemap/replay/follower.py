@@ -41,6 +41,7 @@ class Network:
     schedule: Schedule
     beacons: Beacons
     verdict: Verdict
+    nudge: float = 0.0  # dB by which the float nodes mishear, to see how much that matters
     messages: dict[tuple[int, int], dict[int, Any]] = field(default_factory=dict)  # float nodes'
     endings: list[Ending] = field(default_factory=list)
     unlogged_senders: dict[tuple[int, int], Gap] = field(default_factory=dict)  # by id and round
@@ -128,7 +129,7 @@ class Follower:
             rssi, at_floor = split_levels(entries["level"])
             senders = entries["sender"].astype(np.int64)
             messages = self._messages(event.record, round_, turn, senders.tolist())
-            levels = rssi.astype(np.float64)
+            levels = rssi + self.network.nudge * np.sin(senders * 977.0 + round_ * self._line)
             self._free.hear(
                 Heard(round_, turn, senders, levels, at_floor, messages, self._core.frozen)
             )

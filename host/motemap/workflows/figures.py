@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from motemap.workflows.runs import Run
 
 _OWN_SETTINGS = ("id", "slot", "anchor", "x", "y", "z")
+_UNPLACED = "no node found its position; the run may be too short, or the anchors unheard"
+_UNPLACED_WITHOUT_ANCHORS = (
+    "no node found its position; without anchors each must hear about three quarters of the "
+    "others, so name some with --anchors"
+)
 
 
 def describe(run: Run) -> dict[str, Any]:
@@ -106,9 +111,7 @@ def flaws(run: Run, known: Sequence[str]) -> list[str]:
     if run.localization and sessions and not run.nodes.anchors.all():
         placed = run.localization.final.flags & protocol.PLACED != 0
         if not placed[~run.nodes.anchors].any():
-            found.append(
-                "no node found its position; the run may be too short, or the anchors unheard"
-            )
+            found.append(_UNPLACED if run.nodes.anchors.any() else _UNPLACED_WITHOUT_ANCHORS)
     return found
 
 
