@@ -57,6 +57,13 @@ static int16_t strain_of(const mm_round_scratch_t *turn)
                          20);
 }
 
+/* Whether the other anchors would hold the map. If half of them seem wrong, the model is. */
+static bool is_held(const mm_round_scratch_t *turn)
+{
+    return mm_round_is_sparse(turn->state) ||
+           (turn->anchors > turn->dims && 2U * turn->anchors > turn->settings->anchors);
+}
+
 static void judge_shadow(mm_round_scratch_t *turn, int16_t strain)
 {
     mm_round_state_t *state = turn->state;
@@ -64,7 +71,7 @@ static void judge_shadow(mm_round_scratch_t *turn, int16_t strain)
     if (state->trial != 0) {
         strain = 0;
     }
-    if (is_time && strain > MM_TUNE_STRAIN_DOUBTFUL && strain > turn->most) {
+    if (is_time && is_held(turn) && strain > MM_TUNE_STRAIN_DOUBTFUL && strain > turn->most) {
         state->trial = 1;
         state->words[MM_ROUND_STRAIN] = 0;
     } else {

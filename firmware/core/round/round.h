@@ -114,6 +114,7 @@ typedef struct {
     uint16_t unranked; /* entries that a full table has yet to judge */
     uint16_t ranked;   /* those it has kept */
     uint16_t piece;    /* of the task's finish */
+    uint16_t anchors;  /* of the links in doMLE, those to anchors that hold still */
     uint16_t links;    /* in the sums */
     int16_t heat;      /* falls from 1 to 0 as the map anneals, Q14 */
 

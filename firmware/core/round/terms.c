@@ -137,8 +137,9 @@ void mm_round_add_link(mm_round_scratch_t *turn, const mm_round_entry_t *entry, 
         mm_round_add(turn->work.scan.sums + MM_ROUND_SUM_IMBALANCE,
                      (int16_t)(entry->mean - entry->reverse));
     }
-    if (other[MM_ROUND_STRAIN] > turn->most) {
-        turn->most = other[MM_ROUND_STRAIN];
+    if ((entry->flags & MM_ROUND_ANCHOR) != 0) {
+        turn->anchors++;
+        turn->most = mm_round_clamp(other[MM_ROUND_STRAIN], turn->most, MM_ROUND_WORD_MAX);
     }
 }
 

@@ -75,10 +75,12 @@ def _strain(turn: Turn, model: Model, given: Floats) -> float:
 def _judge_shadow(turn: Turn, strain: float) -> None:
     """The anchor whose shadow strays farthest lets go, if that is far."""
     state = turn.state
-    others = turn.links["values"][s.is_placed(turn.links), s.STRAIN]
+    still = s.is_placed(turn.links) & (turn.links["flags"] & s.ANCHOR != 0)
+    others = turn.links["values"][still, s.STRAIN]
+    is_held = len(others) > max(turn.config.dims, turn.config.anchors / 2) or state.flags & s.SPARSE
     threshold = others.max(initial=tuning.STRAIN_DOUBTFUL)
     is_time = turn.heat < tuning.AUDIT_HEAT and turn.rounds_left > tuning.TRIAL
-    if is_time and strain and turn.exceeds(strain, threshold, turn.strain_margin):
+    if is_time and is_held and strain and turn.exceeds(strain, threshold, turn.strain_margin):
         state.trial = 1
         state.values[s.STRAIN] = 0
     else:

@@ -1,0 +1,65 @@
+"""What fixed point costs: the nodes' maps beside the float reference's, on the same receptions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from motemap.data.dataset import load_dataset
+from motemap.nodes import protocol
+from motemap.nodes.grid import Grid
+from motemap.nodes.log import parse_log
+from motemap.nodes.records import split_levels
+from motemap.reference.scoring import rmse
+from motemap.schedules.interface import Heard
+from motemap.schedules.round import reference_node
+from motemap.workflows.playback import simulate
+from publish import SHARED, publish, table
+
+REAL = ("lille-5x9", "patwari-44", "strasbourg-62")
+SCENES = ("paper-static", "paper-iid")
+SEEDS = 3
+
+
+def heard_in(record: bytes, sent: dict[tuple[int, int], Any]) -> Heard:
+    round_, turn = protocol.RECEPTIONS_HEADER.unpack_from(record)
+    entries = np.frombuffer(record, protocol.RECEPTION, -1, protocol.RECEPTIONS_HEADER.size)
+    rssi, at_floor = split_levels(entries["level"])
+    senders = entries["sender"].astype(np.int64)
+    messages = [sent[round_, sender] for sender in senders.tolist()]
+    return Heard(round_, turn, senders, rssi.astype(np.float64), at_floor, messages, False)
+
+
+def float_map(log: bytes) -> NDArray[np.float64]:
+    """Float nodes hear the logged senders at the logged RSSI, but each other's own beacons."""
+    run = parse_log(log).localization()
+    assert run is not None
+    sessions = sorted(run.sessions, key=lambda session: session.settings["slot"])
+    nodes = [reference_node(session.settings, None) for session in sessions]
+    events = [iter(session.events) for session in sessions]
+    sent: dict[tuple[int, int], Any] = {}
+    for round_ in range(run.settings["rounds"]):
+        for node, own in zip(nodes, events, strict=True):
+            while (event := next(own)).kind != "B":
+                if event.kind == "R":
+                    node.hear(heard_in(event.record, sent))
+            assert protocol.TURN_HEADER.unpack_from(event.record)[0] == round_
+            sent[round_, node.config.id] = node.take_turn(round_, 0)
+    return Grid.from_settings(run.settings).to_metres(np.array([node.position() for node in nodes]))
+
+
+def row(name: str) -> list[str]:
+    errors = []
+    for seed in range(SEEDS):
+        dataset = load_dataset(SHARED / "datasets" / name if name in REAL else name, seed)
+        run = simulate(dataset, seed=seed)
+        errors.append(
+            [rmse(each, dataset.nodes) for each in (run.positions.positions, float_map(run.log))]
+        )
+    fixed, exact = np.mean(errors, axis=0)
+    return [f"`{name}`", f"{fixed:.4g}", f"{exact:.4g}", f"{fixed / exact - 1:+.1%}"]
+
+
+if __name__ == "__main__":
+    header = ["Data", "Fixed point (m)", "Float (m)", "Cost"]
+    publish("results.md", "fixed", table(header, [row(name) for name in (*REAL, *SCENES)]))
