@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import multiprocessing
 import os
 import subprocess
@@ -81,6 +82,7 @@ def serve(parent: Connection, image: bytes) -> None:
             parent.send(standin.account)
             await asyncio.to_thread(parent.recv)
 
+    logging.getLogger("asyncio").setLevel(logging.ERROR)  # it warns when the client hangs up first
     asyncio.run(main())
 
 

@@ -82,7 +82,7 @@ def test_a_file_as_people_save_it_reads_the_same(tmp_path, content):
         ("= -17", "= 17", 7, "-25 to 3"),
         ("= -17", "= [0, -17]", 7, "only a survey"),
         ("power", "packets", 7, 'job = "survey"'),
-        ("power = -17", "track = true", 7, "needs `rounds`"),
+        ("power = -17", "track = 1", 7, "true or false"),
         ("-43.7", "43.7", 8, "dBm at 1 m"),
     ],
 )

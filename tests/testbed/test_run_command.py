@@ -104,6 +104,7 @@ def test_a_dry_run_shows_the_request_and_writes_nothing(tmp_path):
             "line 7: 'minutes' is too short",
         ),
         (LOCATE.replace("anchors = 4", "anchors = 2"), "--on local", "line 5: 'anchors' cannot"),
+        (LOCATE + "track = true", "", "line 6: 'track' needs `rounds`, or a booking"),
         (LOCATE + 'schedule = "paper"', "--on local", "line 6: 'schedule' cannot be used"),
     ],
     ids=lambda value: value if "\n" not in value else "",

@@ -16,6 +16,7 @@ from testbed.support import (
     NAMES,
     PATIENCE,
     SURVEY,
+    at_line,
     new_standin,
     rehearse,
     visit,
@@ -210,3 +211,13 @@ def test_attaching_needs_a_running_job_that_has_the_nodes(tmp_path):
                     await visit(standin, tmp_path, text, attach=job)
 
     asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("by_user", [False, True], ids=["end of the booking", "Ctrl-C"])
+def test_tracking_without_an_end_is_complete_when_it_is_stopped(tmp_path, by_user):
+    standin, stop = new_standin(), Stop()
+    if by_user:
+        at_line(standin, "m3-1", b"B", 130, lambda _: stop.set_result("interrupted"))
+    outcome = rehearse(tmp_path, LOCATE + "track = true\nminutes = 2", standin, stop=stop)
+    assert (outcome.said, outcome.run.status, outcome.stopped) == ("", "complete", [True])
+    assert (outcome.run.figures["rounds"] < 140) == by_user

@@ -48,8 +48,9 @@ def live_display() -> Iterator[Report | None]:
 
 def render(status: Status, width: int, height: int) -> Group:
     headline = Text(status.stage, "bold")
-    if status.rounds:
-        headline.append(f"  round {status.round:,} of {status.rounds:,}", "not bold")
+    if status.nodes:
+        total = f" of {status.rounds:,}" if status.rounds else ""
+        headline.append(f"  round {status.round:,}{total}", "not bold")
     for seconds, label in ((status.seconds_left, "left"), (status.seconds_booked, "still booked")):
         if seconds is not None:
             headline.append(f"  {int(seconds // 60)}:{int(seconds % 60):02} {label}", "not bold")

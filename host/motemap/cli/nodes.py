@@ -71,15 +71,17 @@ def _print_sites(listing: list[ListedNode], as_json: bool) -> None:
     ours = [node for node in listing if node.archi in boards]
     totals = Counter((node.site, boards[node.archi]) for node in ours)
     free = Counter((node.site, boards[node.archi]) for node in ours if node.state == FREE)
-    rows: list[dict[str, object]] = [
+    rows = [
         {"site": site, "board": board, "free": free[site, board], "nodes": total}
         for (site, board), total in sorted(totals.items())
     ]
     if as_json:
         click.echo(json.dumps({"sites": rows}, indent=2))
         return
-    for row in [{"site": "site", "board": "board", "free": "free", "nodes": "nodes"}, *rows]:
-        click.echo("{site:<12} {board:<7} {free:>5} {nodes:>5}".format_map(row))
+    layout = "{:<12} {:<7} {:>5} {:>5}"
+    click.echo(layout.format("site", "board", "free", "nodes"))
+    for row in rows:
+        click.echo(layout.format(*row.values()))
 
 
 def _proposal(group: Nodes) -> dict[str, str]:

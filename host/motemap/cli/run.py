@@ -69,11 +69,12 @@ def _show_preview(preview: Preview, as_json: bool) -> None:
         shown = vars(preview) | {"nodes": nodes, "anchors": anchors}
         click.echo(json.dumps(shown, indent=2))
         return
+    work = f"{preview.seconds:,.0f} s of the motes' time" if preview.seconds else "until stopped"
     booked = f", in a booking of {preview.request['duration']} min" if preview.request else ""
     for label, text in (
         ("Nodes", f"{len(nodes)}: {' '.join(nodes)}"),
         ("Anchors", f"{len(anchors)}: {' '.join(anchors)}" if anchors else "none"),
-        ("Duration", f"{preview.seconds:,.0f} s of the motes' time{booked}"),
+        ("Duration", work + booked),
         *(("Warning", note) for note in preview.notes),
         ("Request", json.dumps(preview.request) if preview.request else "none; nothing is booked"),
     ):

@@ -55,6 +55,11 @@ class Experiment:
     wait: float  # minutes in the queue
     _source: Section = field(repr=False)
 
+    @property
+    def is_endless(self) -> bool:
+        """Tracking goes on until the user or the booking ends it."""
+        return bool(self.options and self.options.track and self.options.rounds is None)
+
     def error(self, key: str, cause: str) -> InputError:
         """An error that names the line of a setting. `cause` continues after its name."""
         return self._source.error(key, cause)
@@ -186,8 +191,6 @@ def _options(top: Section) -> Options:
     track = top.value("track", False)
     if not isinstance(track, bool):
         raise top.error("track", "must be true or false")
-    if track and "rounds" not in top:
-        raise top.error("track", "needs `rounds`, since a booking has an end")
     return Options(
         schedule=_word(top, "schedule", ("round", "paper"), "round"),
         rounds=top.integer("rounds", 1, 10**7) if "rounds" in top else None,

@@ -61,6 +61,8 @@ def arrange_on_site(
     listed = nodes_of(listing, experiment.site, experiment.board, experiment.error)
     nodes, notes = choose_nodes(listed, experiment.choice, _dims(experiment), experiment.error)
     arrangement = Arrangement(experiment, nodes, _plan(experiment, nodes, run), notes)
+    if experiment.is_endless:
+        return arrangement
     needed = math.ceil(arrangement.plan.seconds / 60)
     if arrangement.minutes < needed:
         raise experiment.error("minutes", f"is too short: the nodes alone need {needed}")

@@ -55,8 +55,11 @@ class Stream:
         """When all nodes fall silent at once, the path is at fault: they must not be given up."""
         if not _HUSH_SECONDS < now - self._heard_at < _OUTAGE_SECONDS:
             return False
-        should_print = conductor.round(now) < conductor.phase.rounds and any(
-            node.is_running for node in conductor.nodes
+        settings = conductor.phase.settings[0]
+        should_print = (
+            settings.get("trace", 1) >= settings.get("checkpoint", 1)  # or else the log has pauses
+            and conductor.round(now) < conductor.phase.rounds
+            and any(node.is_running for node in conductor.nodes)
         )
         return should_print or self.links.all_down
 

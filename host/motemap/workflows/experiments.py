@@ -16,7 +16,7 @@ from motemap.errors import InputError
 from motemap.testbed import firmware
 from motemap.testbed.boards import address
 from motemap.testbed.experiment import Experiment, read_experiment
-from motemap.testbed.interrupts import Stop, run_interruptibly, stopped
+from motemap.testbed.interrupts import Stop, run_interruptibly
 from motemap.testbed.planning import Arrangement, arrange_on_desk, arrange_on_site
 from motemap.testbed.rest import describe_job, user_account
 from motemap.testbed.standin.sites import invented_listing
@@ -39,7 +39,7 @@ class Preview:
     """What an experiment would do."""
 
     nodes: Nodes
-    seconds: float  # of the motes' time
+    seconds: float | None  # of the motes' time; None for tracking without an end
     notes: list[str]
     request: dict[str, Any] | None  # the job's description; None if nothing would be booked
 
@@ -59,7 +59,8 @@ def preview_experiment(
             lambda stop: Visit(experiment, testbed, stop, _ignore).arrange(attach)
         )
     request = None if on == "usb" or attach else _request(arrangement)
-    return Preview(arrangement.nodes, arrangement.plan.seconds, list(arrangement.notes), request)
+    seconds = None if experiment.is_endless else arrangement.plan.seconds
+    return Preview(arrangement.nodes, seconds, list(arrangement.notes), request)
 
 
 def run_experiment(
@@ -114,12 +115,18 @@ def _read(path: str | PathLike[str], on: Target, attach: int | None, emulate: bo
     if on == "iotlab" and experiment.board.retired:
         cause = 'is one that IoT-LAB has retired; use "m3", or rehearse with --on local'
         raise experiment.error("board", cause)
-    if on != "usb" and attach is None and experiment.choice.is_open:
-        raise experiment.error(
-            "site", "needs `nodes`, `count` or `area` to say which nodes to book"
-        )
+    if on != "usb" and attach is None:
+        _check_booking(experiment)
     firmware.check_image(experiment)
     return experiment
+
+
+def _check_booking(experiment: Experiment) -> None:
+    if experiment.choice.is_open:
+        cause = "needs `nodes`, `count` or `area` to say which nodes to book"
+        raise experiment.error("site", cause)
+    if experiment.is_endless and (experiment.minutes or 0) < 2:
+        raise experiment.error("track", "needs `rounds`, or a booking of 2 or more `minutes`")
 
 
 def _request(arrangement: Arrangement) -> Any:
@@ -151,6 +158,6 @@ async def _run_on_desk(experiment: Experiment, out: Path | None, report: Report,
         await recording.stream(
             lambda node: open_device(experiment.usb[node].device, experiment.board.baud),
             _USB_OPEN_SECONDS,
-            lambda: stopped(stop),
+            stop,
         )
     return recording.finish()

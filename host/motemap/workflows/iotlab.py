@@ -90,7 +90,7 @@ class Visit:
                 await recording.stream(
                     lambda node: front_end.open_port(board.serial_host(node)),
                     self._testbed.patience.port,
-                    lambda: stopped(self._stop),
+                    self._stop,
                     booking.watch,
                 )
         finally:

@@ -13,7 +13,7 @@ from typing import Any
 from motemap.data import run as files
 from motemap.errors import MotemapError
 from motemap.nodes import conductor as conducting
-from motemap.testbed.interrupts import unless_stopped
+from motemap.testbed.interrupts import Stop, unless_stopped
 from motemap.testbed.links import Links, OpenPort
 from motemap.testbed.logfile import LogFile
 from motemap.testbed.planning import Arrangement
@@ -22,6 +22,7 @@ from motemap.testbed.timing import Clock
 from motemap.workflows import runs
 
 _REPORT_SECONDS = 0.1  # of real time
+_CLOSING_SECONDS = 30.0  # before the end of the booking
 _STAGES = {"test": "Self-test", "survey": "Surveying"}
 
 
@@ -32,7 +33,7 @@ class Status:
     stage: str
     nodes: Mapping[str, str] = field(default_factory=dict)  # a word for each
     round: int = 0
-    rounds: int = 0
+    rounds: int | None = None
     seconds_left: float | None = None  # of the nodes' work
     seconds_booked: float | None = None  # until the job ends
 
@@ -93,14 +94,19 @@ class Recording:
         raise MotemapError("none of the nodes can be used")
 
     async def stream(
-        self, open_port: OpenPort, port_seconds: float, *stops: Callable[[], Awaitable[str]]
+        self,
+        open_port: OpenPort,
+        port_seconds: float,
+        stop: Stop,
+        *watches: Callable[[], Awaitable[str]],
     ) -> None:
+        """Run the plan, unless the user stops it or one of `watches` returns a reason to."""
         with LogFile(self._folder / files.LOG) as log:
             stream = Stream(self.lose({}), open_port, log, self._clock)
             async with stream.links:
                 try:
                     work = self._conduct(stream, port_seconds)
-                    await unless_stopped(work, *(stop() for stop in stops))
+                    await unless_stopped(work, self._end(stop), *(watch() for watch in watches))
                 except MotemapError as error:
                     self.reasons.append(str(error))
                     await stream.wind_down()
@@ -131,6 +137,23 @@ class Recording:
             conductor.give_up(conductor.plan.names.index(node), why)
         await stream.conduct(conductor, lambda: self._show(conductor, stream.links))
 
+    @property
+    def _is_tracking(self) -> bool:
+        has_begun = self._conductor is not None and self._conductor.phase.job != "test"
+        return has_begun and self.arrangement.experiment.is_endless
+
+    async def _end(self, stop: Stop) -> str:
+        """Endless tracking is meant to be stopped, so it first gets the chance to end complete."""
+        while not stop.done():
+            seconds_booked = (self.ends_at or math.inf) - self._clock.now()
+            if self._is_tracking and seconds_booked < _CLOSING_SECONDS:
+                break
+            await self._clock.sleep(0.1)
+        if self._conductor and self._is_tracking:
+            self._conductor.stop()
+            await self._clock.sleep(_CLOSING_SECONDS / 2)
+        return stop.result() if stop.done() else "the booking was about to end"
+
     def _note_drops(self, links: Links) -> None:
         for node, drops in links.drops.items():
             if drops and node in links.down:
@@ -145,13 +168,14 @@ class Recording:
         self._reported_at = real_time
         states = {node.name: node.state for node in conductor.nodes}
         states |= {node: "no link" for node in links.down if node not in self._lost}
+        endless = self.arrangement.experiment.is_endless
         self._report(
             Status(
                 _STAGES.get(conductor.phase.job, "Locating"),
                 states,
                 conductor.round(now),
-                conductor.phase.rounds,
-                conductor.seconds_left(now),
+                None if self._is_tracking else conductor.phase.rounds,
+                None if endless else conductor.seconds_left(now),
                 self.ends_at and max(self.ends_at - now, 0),
             )
         )
