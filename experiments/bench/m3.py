@@ -5,7 +5,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from motemap.data.dataset import load_dataset
+from motemap.data.model import ANY_CHANNEL, Dataset, Nodes, PathLoss, Readings
 from motemap.images import build_image
 from motemap.nodes.log import parse_log
 from motemap.nodes.m3 import M3Network
@@ -18,14 +21,26 @@ from publish import ROOT, SHARED, publish, table
 sys.path.insert(0, str(ROOT / "tests"))
 from contiki.support import msp430_sizes
 
-# Data set and rounds; None is the schedule's own number. The large one is cut short to save time.
-RUNS = (("lille-5x9", None), ("grenoble-344", 8))
 CONTIKI_FLASH, CONTIKI_RAM = 16_200, 4_400
 WSN430_FLASH, WSN430_RAM = 49_152, 10_240
 
 
-def emulate(name: str, rounds: int | None) -> dict[str, str]:
-    dataset = load_dataset(SHARED / "datasets" / name)
+def full_tables() -> Dataset:
+    """400 nodes on a 1 m grid. To save time, only the anchors and two others hear everybody."""
+    index = np.arange(400)
+    positions = np.column_stack([index % 20, index // 20, 0 * index]).astype(float)
+    anchors = np.isin(index, (0, 19, 380, 399))
+    hubs = anchors | np.isin(index, (127, 292))
+    tx, rx = np.nonzero((hubs[:, None] | hubs) & (index[:, None] != index))
+    rssi = PathLoss(-45, 2.5).rssi(np.linalg.norm(positions[tx] - positions[rx], axis=1))
+    ones = np.ones(len(tx), dtype=np.int32)
+    channel = np.full(len(tx), ANY_CHANNEL, dtype=np.int16)
+    times = np.full(len(tx), np.nan)
+    readings = Readings(tx.astype(np.int32), rx.astype(np.int32), channel, rssi, ones, times)
+    return Dataset("grid", Nodes(tuple(map(str, index + 1)), positions, anchors), readings)
+
+
+def emulate(dataset: Dataset, rounds: int | None = None) -> dict[str, str]:
     playback = Playback(dataset, Options(rounds=rounds, loss=0), on="emulator", board="m3")
     network, conductor = playback.network, playback.conductor
     assert isinstance(network, M3Network)
@@ -56,9 +71,9 @@ def m3_figures() -> str:
         ("Image", "Flash, of 512 KB", "RAM with stacks, of 64 KB"),
         [(f"`{each.board}`", f"{each.flash:,} bytes", f"{each.ram:,} bytes") for each in images],
     )
-    runs = [emulate(*run) for run in RUNS]
+    runs = [emulate(load_dataset(SHARED / "datasets/lille-5x9")), emulate(full_tables(), 20)]
     rows = [(label, *(run[label] for run in runs)) for label in runs[0]]
-    return sizes + "\n\n" + table(("Default schedule", *(f"`{name}`" for name, _ in RUNS)), rows)
+    return sizes + "\n\n" + table(("Default schedule", "`lille-5x9`", "Full tables"), rows)
 
 
 def contiki_figures() -> str:
