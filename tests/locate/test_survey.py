@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from motemap.data.dataset import load_dataset
 from motemap.nodes.plan import plan_survey
 from motemap.workflows import runs
 from motemap.workflows.replay import replay
-from networks import conduct, grid, simulated
+from networks import conduct, grid, readings, simulated
 
 
 def finished(folder, dataset, plan, log):
@@ -60,3 +61,11 @@ def test_a_lost_packet_a_lost_line_and_a_dead_node_are_told_apart(tmp_path):
     assert fates["n2"] == {"heard": 29, "lost": 2, "unlogged": 1, "rx_down": 0}
     assert 16 <= fates["n3"]["rx_down"] <= 19
     assert sum(fates["n3"].values()) == 32
+
+
+def test_a_reading_of_zero_dbm_leaves_a_data_set_that_loads(tmp_path):
+    dataset = replace(grid(2, 2), readings=readings([0], [1], -1.0, count=1))
+    plan = plan_survey(dataset.nodes.names, powers=(3,), channels=[11], packets=2, run=1)
+    finished(tmp_path, dataset, plan, conduct(simulated(dataset), plan)[0])
+    assert [row["rssi"] for row in table(tmp_path / "heard.csv")] == ["0", "0"]
+    assert list(load_dataset(tmp_path).readings.rssi) == [-1, -1]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from motemap.data.limits import MAX_RSSI
 from motemap.data.model import CHANNELS, Nodes, Readings
 from motemap.nodes import protocol
 from motemap.nodes.grid import Grid
@@ -160,7 +161,7 @@ class Localization:
             sender.astype(np.int32),
             receiver.astype(np.int32),
             channel.astype(np.int16),
-            np.round(total / count, 2),
+            np.minimum(np.round(total / count, 2), MAX_RSSI),
             count.astype(np.int32),
             np.full(len(count), np.nan),
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from motemap.data.limits import MAX_RSSI
 from motemap.data.model import Readings
 from motemap.nodes.log import GAP, NetworkRun, Session
 from motemap.nodes.records import Hopping, receptions_of, turns_of
@@ -74,7 +75,7 @@ class Survey:
             heard["tx"].astype(np.int32),
             heard["rx"].astype(np.int32),
             heard["channel"],
-            (heard["rssi"] + reference_power - self.power).astype(np.float64),
+            np.minimum(heard["rssi"] + np.float64(reference_power - self.power), MAX_RSSI),
             np.ones(len(heard["tx"]), dtype=np.int32),
             heard["time"],
         )
