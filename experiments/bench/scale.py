@@ -1,0 +1,168 @@
+"""The figures of docs/scale.md: whole sites, and how a node's costs grow with the network."""
+
+from __future__ import annotations
+
+import statistics
+import tempfile
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from motemap.data.dataset import load_dataset
+from motemap.data.model import Dataset
+from motemap.images import build_image
+from motemap.nodes.log import parse_log
+from motemap.nodes.options import Options
+from motemap.nodes.player import play
+from motemap.nodes.wsn430 import Wsn430Network
+from motemap.nodes.wsn430.costs import CostMeter
+from motemap.reference.bound import cramer_rao
+from motemap.reference.scoring import rmse
+from motemap.schedules.round.codec import ENTRY
+from motemap.workflows.locate import locate
+from motemap.workflows.playback import Playback, simulate
+from publish import SHARED, publish, table
+
+PAGE = "scale.md"
+SEEDS = range(5)
+SIZES = (50, 100, 200, 500, 1000)
+WSN430_TABLE = 64
+EMULATED_ROUNDS = 16  # enough to fill the tables and the routes, and to reach doMLE
+
+SCENE = """format = 1
+[layout]
+size = [{side}, {side}]
+nodes = {nodes}
+anchors = {anchors}
+[radio]
+p0 = -52.5
+eta = 3
+link_noise = 4
+sensitivity = -91
+"""
+
+
+def like_campus(nodes: int, seed: int = 0, side: float | None = None) -> Dataset:
+    """`campus` at another size: the same radio and density, and at least 5 anchors."""
+    side = side or 200 * (nodes / 1000) ** 0.5
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "site.toml"
+        path.write_text(SCENE.format(side=side, nodes=nodes, anchors=max(5, nodes // 20)))
+        return load_dataset(path, seed=seed)
+
+
+def error_of(dataset: Dataset, options: Options, seed: int) -> float:
+    """In metres, or for a scene as a multiple of the bound."""
+    found = simulate(dataset, options, seed=seed).positions.positions
+    if np.isnan(found).any():
+        raise SystemExit(f"{dataset.name} left nodes without a position, with seed {seed}")
+    return rmse(found, dataset.nodes, 2) / (cramer_rao(dataset) if dataset.path_loss else 1)
+
+
+def spread(errors: Iterable[float], unit: str) -> str:
+    values = list(errors)
+    return f"{statistics.median(values):.2f}{unit} ({max(values):.2f})"
+
+
+def with_random_anchors(dataset: Dataset, seed: int) -> Dataset:
+    anchors = np.random.default_rng(seed).permutation(dataset.nodes.anchors)
+    return replace(dataset, nodes=replace(dataset.nodes, anchors=anchors))
+
+
+def site_row(title: str, source: str | Path, size: int | None, target: str) -> list[str]:
+    is_scene = isinstance(source, str)
+    real = None if is_scene else load_dataset(source)
+    datasets = [real or load_dataset(source, seed=seed) for seed in SEEDS]
+    unit = " x bound" if is_scene else " m"
+    cells = [
+        spread(
+            (error_of(datasets[seed], Options(rounds=rounds, table=size), seed) for seed in SEEDS),
+            unit,
+        )
+        for rounds in (100, 300)
+    ]
+    with tempfile.TemporaryDirectory() as out:
+        started = time.process_time()
+        locate(source, Options(rounds=300, table=size), out=Path(out))
+        seconds = time.process_time() - started
+    return [title, *cells, target, f"{seconds:.0f} s"]
+
+
+def sites() -> str:
+    lille, grenoble = SHARED / "datasets/lille-221", SHARED / "datasets/grenoble-344"
+    rows = [
+        site_row("`lille-221`", lille, None, "3.9 m"),
+        site_row("`lille-221`, 64 entries", lille, WSN430_TABLE, "3.9 m"),
+        site_row("`grenoble-344`", grenoble, None, "10 m"),
+        site_row("`grenoble-344`, 64 entries", grenoble, WSN430_TABLE, "10 m"),
+        site_row("`campus`, 1,000 nodes", "campus", None, "2 x bound"),
+    ]
+    return table(("Data", "100 rounds", "300 rounds", "Target", "`locate`, 300 rounds"), rows)
+
+
+def other_anchors() -> str:
+    cells = []
+    for name in ("lille-221", "grenoble-344"):
+        dataset, options = load_dataset(SHARED / "datasets" / name), Options(table=WSN430_TABLE)
+        errors = (error_of(with_random_anchors(dataset, seed), options, seed) for seed in SEEDS)
+        cells.append(f"`{name}` ends at {spread(errors, ' m')}")
+    return (
+        "With as many anchors drawn at random, 64 entries and 100 rounds,\n"
+        f"{' and '.join(cells)}."
+    )
+
+
+def emulated_costs(dataset: Dataset) -> list[str]:
+    playback = Playback(dataset, Options(rounds=EMULATED_ROUNDS), on="emulator")
+    network = playback.network
+    assert isinstance(network, Wsn430Network)
+    meter = CostMeter(network)
+    text = b"".join(play(network, playback.conductor))
+    if playback.conductor.reasons:
+        raise SystemExit(f"the emulated run failed: {playback.conductor.reasons}")
+    updates = meter.updates(text)
+    last = [update.cycles for update in updates if update.round == EMULATED_ROUNDS - 1]
+    stack = max(network.usage(node).deepest_stack for node in range(len(network.names)))
+    summaries = [session.summary for session in parse_log(text).sessions if session.summary]
+    figures = (
+        build_image("wsn430", schedule="round").ram + stack,
+        np.median(last),
+        max(update.cycles for update in updates),
+        np.mean(meter.hearings()),
+        sum(summary.unsent for summary in summaries),
+    )
+    return [f"{figure:,.0f}" for figure in figures]
+
+
+def growth_row(title: str, nodes: int, side: float | None = None) -> list[str]:
+    datasets = [like_campus(nodes, seed, side) for seed in SEEDS]
+    options = Options(table=WSN430_TABLE)
+    errors = (error_of(datasets[seed], options, seed) for seed in SEEDS)
+    neighbours = np.bincount(datasets[0].readings.rx)
+    used = min(neighbours.max(), WSN430_TABLE) * ENTRY.itemsize
+    return [
+        title,
+        f"{np.median(neighbours):.0f} ({neighbours.max()})",
+        f"{used:,}",
+        *emulated_costs(datasets[0]),
+        f"{Playback(datasets[0], options).plan.seconds:.0f} s",
+        spread(errors, ""),
+    ]
+
+
+def growth() -> str:
+    header = (
+        *("Nodes", "Neighbours", "Table in use (bytes)", "RAM (bytes)", "Update (cycles)"),
+        *("Longest", "Hearing (cycles)", "Late beacons", "Time to a map", "RMSE / bound"),
+    )
+    rows = [growth_row(f"{nodes:,}", nodes) for nodes in SIZES]
+    return table(header, [*rows, growth_row("100, all in range", 100, side=10)])
+
+
+if __name__ == "__main__":
+    publish(PAGE, "sites", sites())
+    publish(PAGE, "anchors", other_anchors())
+    publish(PAGE, "growth", growth())
