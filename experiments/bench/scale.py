@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from motemap.data.dataset import load_dataset
-from motemap.data.model import Dataset
+from motemap.data.model import Dataset, Nodes
 from motemap.images import build_image
 from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
@@ -27,8 +27,8 @@ from motemap.workflows.playback import Playback, simulate
 from publish import SHARED, publish, table
 
 PAGE = "scale.md"
-SEEDS = range(5)
-SIZES = (50, 100, 200, 500, 1000)
+SEEDS = range(3)
+SIZES = (50, 200, 1000)
 WSN430_TABLE = 64
 EMULATED_ROUNDS = 16  # enough to fill the tables and the routes, and to reach doMLE
 
@@ -54,12 +54,16 @@ def like_campus(nodes: int, seed: int = 0, side: float | None = None) -> Dataset
         return load_dataset(path, seed=seed)
 
 
-def error_of(dataset: Dataset, options: Options, seed: int) -> float:
+def score(found: Nodes, dataset: Dataset) -> float:
     """In metres, or for a scene as a multiple of the bound."""
-    found = simulate(dataset, options, seed=seed).positions.positions
-    if np.isnan(found).any():
-        raise SystemExit(f"{dataset.name} left nodes without a position, with seed {seed}")
-    return rmse(found, dataset.nodes, 2) / (cramer_rao(dataset) if dataset.path_loss else 1)
+    if np.isnan(found.positions).any():
+        raise SystemExit(f"{dataset.name} left nodes without a position")
+    error = rmse(found.positions, dataset.nodes, 2)
+    return error / cramer_rao(dataset) if dataset.path_loss else error
+
+
+def error_of(dataset: Dataset, options: Options, seed: int) -> float:
+    return score(simulate(dataset, options, seed=seed).positions, dataset)
 
 
 def spread(errors: Iterable[float], unit: str) -> str:
@@ -76,19 +80,15 @@ def site_row(title: str, source: str | Path, size: int | None, target: str) -> l
     is_scene = isinstance(source, str)
     real = None if is_scene else load_dataset(source)
     datasets = [real or load_dataset(source, seed=seed) for seed in SEEDS]
-    unit = " x bound" if is_scene else " m"
-    cells = [
-        spread(
-            (error_of(datasets[seed], Options(rounds=rounds, table=size), seed) for seed in SEEDS),
-            unit,
-        )
-        for rounds in (100, 300)
-    ]
+    errors = [error_of(datasets[seed], Options(table=size), seed) for seed in SEEDS]
     with tempfile.TemporaryDirectory() as out:
         started = time.process_time()
-        locate(source, Options(rounds=300, table=size), out=Path(out))
+        found = locate(source, Options(rounds=300, table=size), out=out).positions
         seconds = time.process_time() - started
-    return [title, *cells, target, f"{seconds:.0f} s"]
+    assert found is not None
+    unit = " x bound" if is_scene else " m"
+    longer = f"{score(found, datasets[0]):.2f}{unit}"
+    return [title, spread(errors, unit), longer, target, f"{seconds:.0f} s"]
 
 
 def sites() -> str:
@@ -97,10 +97,9 @@ def sites() -> str:
         site_row("`lille-221`", lille, None, "3.9 m"),
         site_row("`lille-221`, 64 entries", lille, WSN430_TABLE, "3.9 m"),
         site_row("`grenoble-344`", grenoble, None, "10 m"),
-        site_row("`grenoble-344`, 64 entries", grenoble, WSN430_TABLE, "10 m"),
         site_row("`campus`, 1,000 nodes", "campus", None, "2 x bound"),
     ]
-    return table(("Data", "100 rounds", "300 rounds", "Target", "`locate`, 300 rounds"), rows)
+    return table(("Data", "100 rounds", "300 rounds", "Target", "CPU time"), rows)
 
 
 def other_anchors() -> str:
@@ -110,8 +109,7 @@ def other_anchors() -> str:
         errors = (error_of(with_random_anchors(dataset, seed), options, seed) for seed in SEEDS)
         cells.append(f"`{name}` ends at {spread(errors, ' m')}")
     return (
-        "With as many anchors drawn at random, 64 entries and 100 rounds,\n"
-        f"{' and '.join(cells)}."
+        f"With as many anchors drawn at random, 64 entries and 100 rounds,\n{' and '.join(cells)}."
     )
 
 

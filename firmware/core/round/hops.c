@@ -89,7 +89,9 @@ bool mm_round_visit_routes(mm_round_scratch_t *turn)
         return false;
     }
     if (turn->route++ == 0) {
-        mm_round_update_rate(turn);
+        if (!turn->is_shadow) { /* an anchor's rate needs its given position */
+            mm_round_update_rate(turn);
+        }
         return true;
     }
     const mm_round_route_t *route = state->hops.routes + (turn->route - 2U);

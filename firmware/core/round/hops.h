@@ -6,10 +6,10 @@
 #include "round/task.h"
 
 /* host/motemap/reference/round/hops.py repeats these. */
-#define MM_HOPS_FIRST_SMOOTHING 32 /* units: links are short beside the anchors' span */
-#define MM_HOPS_TENSION                                                                            \
-    MM_ROUND_Q(0.15, 6) /* dB off the path loss, so that corridors stay taut                       \
-                         */
+/* h until the scale is known, in `unit`; links are short beside the anchors' span. */
+#define MM_HOPS_FIRST_SMOOTHING 32
+/* dB off the fitted line, which keeps corridors from buckling. */
+#define MM_HOPS_TENSION MM_ROUND_Q(0.15, 6)
 
 /* In place of doMDS and the alignment: one step of multilateration on the routes. */
 extern const mm_round_task_t mm_round_descend;

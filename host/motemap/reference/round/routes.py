@@ -63,7 +63,7 @@ def hear_route(hops: Hops, offer: Route, level: float) -> None:
 def update_rate(turn: Turn) -> None:
     """An anchor knows how far the others really are. Other nodes average the anchors' rates."""
     state, hops = turn.state, turn.state.hops
-    if not state.flags & s.SPARSE:
+    if not state.flags & s.SPARSE or turn.is_shadow:
         return
     if state.turns < TURNS_TO_AGE:
         hops.routes = [
