@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from hops.bench_node import FAR_AND_WIDE, BenchNode, body
 from motemap.nodes import protocol
 from motemap.reference.round import state as s
+from motemap.reference.round.hops import OVERSHOOT
 
 RATE_OF_ONE = 16 * 512  # one unit per cost
 FLOOR_COST = 256
@@ -59,9 +60,9 @@ def test_the_route_to_a_silent_anchor_stops_growing():
 def test_a_node_finds_its_place_beyond_the_anchors():
     """Their weighted mean lies on the wrong side of the nearer three."""
     truth, anchors = np.array([0, 900]), [(-600, 0), (0, 100), (600, 0), (0, -900)]
-    costs = [round(np.linalg.norm(truth - anchor)) - FLOOR_COST for anchor in anchors]
+    costs = [round(np.linalg.norm(truth - anchor) / OVERSHOOT) - FLOOR_COST for anchor in anchors]
     offers = {2 + k: offer(100 + k, costs[k], anchors[k]) for k in range(4)}
-    node = BenchNode(mds=72)
+    node = BenchNode(mds=48)
     node.rounds(73, offers, -91)
     assert node.core.estimate().flags & protocol.PLACED
     assert np.linalg.norm(node.state.values[s.POSITION][:2] - truth) < 60
@@ -100,7 +101,7 @@ WORD = st.one_of(st.sampled_from([-32768, -1, 0, 1, 32767]), st.integers(-32768,
     st.booleans(),
 )
 def test_any_offers_leave_routes_and_the_position_in_range(routes, rssi, anchor):
-    node = BenchNode(mds=6, anchor=int(anchor))
+    node = BenchNode(mds=4, anchor=int(anchor))
     flags = FAR_AND_WIDE | s.PLACED
     node.rounds(11, {2 + k: body(flags, route=route) for k, route in enumerate(routes)}, rssi)
     state = node.state

@@ -2,13 +2,23 @@
 
 #include "round/model.h"
 
-#define MM_HOPS_SINK MM_ROUND_Q(0.875, 14)   /* the share of its height that a node keeps */
-#define MM_HOPS_GOSSIP MM_ROUND_Q(0.875, 14) /* the share of the means heard in those sent */
+#define MM_HOPS_SINK MM_ROUND_Q(0.875, 14)       /* the share of its height that a node keeps */
+#define MM_HOPS_GOSSIP MM_ROUND_Q(0.875, 14)     /* the share of the means heard in those sent */
+#define MM_HOPS_GOSSIP_HEAT MM_ROUND_Q(0.75, 14) /* that share rises once it is cooler */
+/* An outer node that starts too far in can stay mirrored there, so the descent errs outwards. */
+#define OVERSHOOT_LOG (MM_LOG2_ONE / 8)
 #define TRACKING_TURNS 100 /* routes do not follow a moving node, so they serve the start only */
 #define STRETCH_LOG (10 * MM_LOG2_ONE)
 
 /* The sums of a descent: three coordinates, then these. */
 enum { HEIGHT = 3, WEIGHT };
+
+/* Half as many again as doMDS has, because routes take time to spread. */
+static int16_t descent_rounds(const mm_round_scratch_t *turn)
+{
+    uint16_t mds = turn->settings->round.mds;
+    return (int16_t)(mds + (mds >> 1));
+}
 
 static void prepare_descent(mm_round_scratch_t *turn)
 {
@@ -66,7 +76,7 @@ static bool finish_descent(mm_round_scratch_t *turn)
     if (turn->rounds_left <= 0) {
         state->flags |= MM_ROUND_PLACED;
         state->hops.height = 0;
-    } else if (turn->rounds_left <= (int16_t)(turn->settings->round.mds >> 1)) {
+    } else if (turn->rounds_left <= descent_rounds(turn) >> 1) {
         /* Until now, routes were still arriving. */
         state->hops.height = (int16_t)(mm_round_share(height, MM_HOPS_SINK) | 1);
     }
@@ -77,7 +87,7 @@ const mm_round_task_t mm_round_descend = {prepare_descent, skip_link, finish_des
 
 bool mm_round_descends(mm_round_scratch_t *turn, uint32_t round)
 {
-    turn->rounds_left = mm_round_word(mm_minus(turn->settings->round.mds, (int32_t)round));
+    turn->rounds_left = mm_round_word(mm_minus(descent_rounds(turn), (int32_t)round));
     return mm_round_is_sparse(turn->state) &&
            (turn->rounds_left > 0 || turn->state->hops.height != 0);
 }
@@ -98,7 +108,7 @@ bool mm_round_visit_routes(mm_round_scratch_t *turn)
     if (route->anchor != 0 && state->hops.rate != 0 && (state->flags & MM_ROUND_ANCHOR) == 0) {
         int16_t log = mm_round_route_log(state, route);
         if (turn->task == &mm_round_descend) {
-            add_to_descent(turn, route, log);
+            add_to_descent(turn, route, (int16_t)(log + OVERSHOOT_LOG));
         } else if (state->stage == MM_ROUND_MLE &&
                    (turn->settings->round.track == 0 || state->turns < TRACKING_TURNS)) {
             mm_round_add_range(turn, route->position, (int16_t)(log * 2));
@@ -127,8 +137,8 @@ void mm_round_gossip(mm_round_scratch_t *turn)
         return;
     }
     /* The first means describe a map that is soon gone, so they are not held on to. */
-    int16_t share =
-        mm_round_limit(mm_round_times((int16_t)(MM_ROUND_ONE - turn->heat), 8, 0), MM_HOPS_GOSSIP);
+    int16_t share = mm_round_times((int16_t)(MM_HOPS_GOSSIP_HEAT - turn->heat), 8, 0);
+    share = mm_round_clamp(share, 0, MM_HOPS_GOSSIP);
     int16_t *words = turn->state->words;
     for (uint16_t index = MM_ROUND_MEAN_LOG; index <= MM_ROUND_VARIANCE; index++) {
         words[index] += mm_round_times((int16_t)(turn->average[index] - words[index]), share, 14);

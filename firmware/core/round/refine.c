@@ -116,7 +116,10 @@ static void learn(mm_round_scratch_t *turn)
     }
     turn->damping = mm_shift(trace, 4);
     estimate_error(turn, trace);
-    mm_round_learn_gain(turn);
+    /* Over many hops, a gain would excuse a node that is still misplaced. */
+    if (turn->heat == 0 || !mm_round_is_sparse(turn->state)) {
+        mm_round_learn_gain(turn);
+    }
     mm_round_learn_pattern(turn);
 }
 

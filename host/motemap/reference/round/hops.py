@@ -12,7 +12,9 @@ from motemap.reference.round.state import Floats, Turn
 FIRST_SMOOTHING = 32.0
 TENSION = 10 / 64  # dB
 SINK = 0.875
+OVERSHOOT = 2 ** (1 / 8)
 GOSSIP = 0.875
+GOSSIP_HEAT = 0.75
 GOSSIP_RISE = 8
 TRACKING_TURNS = 100
 STRETCH_MOST = 16.0
@@ -24,7 +26,7 @@ def is_sparse(turn: Turn) -> bool:
 
 
 def descends(turn: Turn, round_: int) -> bool:
-    turn.rounds_left = turn.config.mds - round_
+    turn.rounds_left = turn.config.mds * 3 // 2 - round_
     return is_sparse(turn) and (turn.rounds_left > 0 or turn.state.hops.height != 0)
 
 
@@ -38,6 +40,7 @@ def descend(turn: Turn) -> None:
     anchors, lengths = _ranges(turn)
     if not len(anchors):
         return
+    lengths = np.minimum(lengths * OVERSHOOT, s.COORDINATE_MOST)
     if hops.height:
         offsets = np.pad(state.values[s.POSITION] - anchors, ((0, 0), (0, 1)))
         offsets[:, 3] = hops.height
@@ -51,7 +54,7 @@ def descend(turn: Turn) -> None:
     if turn.rounds_left <= 0:
         state.flags |= s.PLACED
         hops.height = 0.0
-    elif turn.rounds_left <= turn.config.mds // 2:  # until now, routes were still arriving
+    elif turn.rounds_left <= turn.config.mds * 3 // 4:  # until now, routes were still arriving
         hops.height = max(SINK * float(weights @ moves[:, 3]), 1.0)
 
 
@@ -76,7 +79,8 @@ def uncensor(turn: Turn, slope: float) -> float:
 def gossip(turn: Turn) -> None:
     """The node sends mostly the means that it heard, so that they spread."""
     if is_sparse(turn):
-        own, share = turn.state.values, min(GOSSIP_RISE * (1 - turn.heat), GOSSIP)
+        own = turn.state.values
+        share = min(max(GOSSIP_RISE * (GOSSIP_HEAT - turn.heat), 0), GOSSIP)
         own[_MOMENTS] += share * (turn.average[_MOMENTS] - own[_MOMENTS])
 
 

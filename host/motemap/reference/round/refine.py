@@ -63,7 +63,8 @@ def _learn(turn: Turn, model: Model, links: Links) -> Floats:
     trace = float(hessian.sum())
     misfit = faults.judge_misfit(turn)
     _estimate_error(turn, model, trace)
-    _learn_gain(turn, model, links, misfit)
+    if not (turn.heat and hops.is_sparse(turn)):
+        _learn_gain(turn, model, links, misfit)
     _learn_pattern(turn, model, links)
     return _likelihood_step(turn, model, misfit, gradient, hessian + DAMPING * trace)
 
