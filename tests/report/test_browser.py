@@ -83,6 +83,15 @@ def test_a_localization_can_be_explored(show, located):
     final = drawn(page, "estimate")
     assert final == pytest.approx(nodes.positions[~nodes.anchors, :2], abs=1e-3)
 
+    point_at(page, nodes.positions[1])
+    expect(page.locator("#map-plot .hovertext")).to_contain_text("true position (")
+    page.mouse.down()
+    page.mouse.up()
+    expect(page.locator("tr.chosen button")).to_have_text(nodes.names[1])
+    with page.expect_download() as saved:
+        page.locator("#map-plot .modebar-btn").last.click()
+    assert saved.value.path().read_bytes().startswith(b"\x89PNG")
+
     page.locator("#round").fill("45")
     expect(page.locator("#moment")).to_contain_text("round 46 ")
     assert np.abs(drawn(page, "estimate") - final).max() > 0.05
