@@ -124,7 +124,7 @@ int16_t mm_round_uncensor(const mm_round_scratch_t *turn, int16_t slope)
     if (!mm_round_is_sparse(turn->state)) {
         return slope;
     }
-    int16_t half = slope / 2;
+    int16_t half = (int16_t)(slope / 2);
     int16_t excess = mm_round_over(turn->average[MM_ROUND_VARIANCE],
                                    turn->average[MM_ROUND_LOG_VARIANCE], 11); /* Q9 */
     int16_t square = (int16_t)(mm_round_times(half, half, 15) + excess);
@@ -141,6 +141,7 @@ void mm_round_gossip(mm_round_scratch_t *turn)
     share = mm_round_clamp(share, 0, MM_HOPS_GOSSIP);
     int16_t *words = turn->state->words;
     for (uint16_t index = MM_ROUND_MEAN_LOG; index <= MM_ROUND_VARIANCE; index++) {
-        words[index] += mm_round_times((int16_t)(turn->average[index] - words[index]), share, 14);
+        int16_t gap = (int16_t)(turn->average[index] - words[index]);
+        words[index] = (int16_t)(words[index] + mm_round_times(gap, share, 14));
     }
 }

@@ -95,7 +95,7 @@ void mm_round_update_rate(mm_round_scratch_t *turn)
         }
         if (is_anchor) {
             int16_t log = mm_log2(mm_round_square_to(state, route->position));
-            total = mm_plus(total, mm_round_exp2(log >> 1));
+            total = mm_plus(total, mm_round_exp2((int16_t)(log >> 1)));
             weight = mm_plus(weight, route->cost);
         } else if (route->rate != 0) {
             total = mm_plus(total, route->rate);

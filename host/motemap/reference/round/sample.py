@@ -27,7 +27,7 @@ def ranks(config: Config, state: State, ids: Integers, flags: Integers, values: 
         apart = np.abs(values[:, s.POSITION] - state.values[s.POSITION]).sum(axis=1)
         distances = np.where(flags & s.PLACED, np.minimum(apart, FARTHEST), distances)
     distances[flags & s.ANCHOR != 0] = ANCHOR_DISTANCE
-    draws = [_draw(config.id * id_) for id_ in ids.tolist()]
+    draws = np.array([_draw(config.id * id_) for id_ in ids.tolist()])
     return np.asarray(np.floor(draws * distances / 4096 + 0.5))
 
 
