@@ -12,14 +12,15 @@ from functools import partial
 import numpy as np
 
 from motemap.data.dataset import load_dataset
+from motemap.data.model import Dataset, PathLoss
 from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
 from motemap.nodes.player import play
 from motemap.nodes.results import cost_of
 from motemap.nodes.wsn430.costs import CostMeter
 from motemap.reference.align import onto_anchors
-from motemap.reference.paper.network import MdsNetwork
-from motemap.reference.paper.tuning import AS_PRINTED, CORRECTED, Corrections, Tuning
+from motemap.reference.bound import fit_path_loss
+from motemap.reference.paper.tuning import AS_PRINTED, CORRECTED, Tuning
 from motemap.reference.scoring import rmse
 from motemap.replay.check import check_log
 from motemap.workflows.playback import Playback, simulate
@@ -37,14 +38,19 @@ SAMPLED = {"checkpoint": 2500, "trace": USUAL.align_rounds}
 REAL = ("lille-5x9", "patwari-44", "strasbourg-62")
 
 
-def default_run(name: str, seed: int) -> trials.Curve:
+def load(name: str, seed: int = 0) -> Dataset:
+    return load_dataset(SHARED / "datasets" / name if name in REAL else name, seed)
+
+
+def default_run(name: str, model: PathLoss | None, seed: int) -> trials.Curve:
     """The nodes' map at each checkpoint of doMDS, once they have aligned it, and at the end.
 
     They align only once, so the earlier maps are aligned here, in the same way.
     """
-    dataset = load_dataset(SHARED / "datasets" / name if name in REAL else name, seed)
+    dataset = load(name, seed)
+    options = Options(schedule="paper", path_loss=model, tuning=SAMPLED)
     truth = dataset.nodes
-    run = simulate(dataset, Options(schedule="paper", tuning=SAMPLED), seed=seed).localization
+    run = simulate(dataset, options, seed=seed).localization
     history, anchors = run.history(), run.anchors.positions[:, :2]
     points = []
     for round_, found in zip(history.rounds, history.estimates.positions[..., :2], strict=True):
@@ -60,7 +66,7 @@ def default_run(name: str, seed: int) -> trials.Curve:
 
 @functools.cache
 def default_runs() -> list[trials.Curve]:
-    return trials.repeat({0: partial(default_run, trials.SCENE)}, SEEDS)[0]
+    return trials.repeat({0: partial(default_run, trials.SCENE, None)}, SEEDS)[0]
 
 
 def command_seconds() -> float:
@@ -119,17 +125,19 @@ def packets() -> str:
     return table(["Schedule", "Rounds", "RMSE (m)", "Packets", "Times the default's"], rows)
 
 
-def bias_of_y(corrections: Corrections) -> float:
-    """|mean Y - M U| / |M U|, with U held at the eigenvectors."""
-    dataset = load_dataset(trials.SCENE)
-    matrix, vectors = trials.eigenvectors(dataset)
-    network = MdsNetwork(*trials.inputs(dataset, 0), USUAL, corrections)
-    network.mds.row, total = vectors, np.zeros_like(vectors)
-    for _ in range(USUAL.mds_rounds):
-        seen, y, _ = network.observe()
-        network.mds.learn_delta(seen)
-        total += y / USUAL.mds_rounds
-    return float(np.linalg.norm(total - matrix @ vectors) / np.linalg.norm(matrix @ vectors))
+def printed_bias(name: str) -> float:
+    """|E Y - M U| / |M U| at the eigenvectors, by the formula that test_bias.py checks."""
+    matrix, vectors = trials.eigenvectors(load(name))
+    means = matrix.diagonal() + matrix.diagonal().mean()  # of each row of S
+    excess = means[:, None] / len(means) + means / USUAL.q - means.mean()
+    np.fill_diagonal(excess, 0)
+    return float(np.linalg.norm(excess @ vectors / 2) / np.linalg.norm(matrix @ vectors))
+
+
+def bias() -> str:
+    layouts = (trials.SCENE, *REAL, "field")
+    header = ["Layout of", *(f"`{name}`" for name in layouts)]
+    return table(header, [["Bias of Y", *(f"{printed_bias(name):.0%}" for name in layouts)]])
 
 
 def corrections() -> str:
@@ -154,23 +162,27 @@ def corrections() -> str:
         f"Median RMSE of {FLOAT_SEEDS} seeds (m)",
         *(f"{mark:,} iterations" for mark in marks),
     ]
-    printed, corrected = bias_of_y(Corrections(delta=False)), bias_of_y(CORRECTED)
-    return (
-        f"{table(header, rows)}\n\nWith U held at the eigenvectors, the mean of Y over "
-        f"{USUAL.mds_rounds:,} iterations is {printed:.0%} from M U\nwithout correction 2, and "
-        f"{corrected:.0%} with it, which is sampling noise."
-    )
+    return table(header, rows)
 
 
 def real() -> str:
-    rows = []
-    for name, (curve,) in trials.repeat(
-        {name: partial(default_run, name) for name in REAL}, 1
-    ).items():
+    runs = {
+        (name, source): partial(default_run, name, model)
+        for name in REAL
+        for source, model in (
+            ("all true positions", fit_path_loss(load(name))),
+            ("the anchors", None),
+        )
+    }
+    rows = [("Rennes, from the paper's Table 1", "", "1.56", "0.51", "67%")]
+    for (name, source), (curve,) in trials.repeat(runs, 1).items():
         before, after = curve.errors[-2:]
-        rows.append((f"`{name}`", f"{before:.2f}", f"{after:.2f}", f"{1 - after / before:.0%}"))
-    paper = ("Rennes, from the paper's Table 1", "1.56", "0.51", "67%")
-    return table(["Data", "doMDS (m)", "After doMLE (m)", "Improvement"], [paper, *rows])
+        rows.append(
+            (f"`{name}`", source, f"{before:.2f}", f"{after:.2f}", f"{1 - after / before:.0%}")
+        )
+    return table(
+        ["Data", "Path loss fitted to", "doMDS (m)", "After doMLE (m)", "Improvement"], rows
+    )
 
 
 def wsn430() -> str:
@@ -200,6 +212,6 @@ def wsn430() -> str:
 
 
 if __name__ == "__main__":
-    blocks = {block.__name__: block for block in (wsn430, nodes, corrections, real, packets)}
+    blocks = {block.__name__: block for block in (wsn430, nodes, corrections, bias, real, packets)}
     for name in sys.argv[1:] or blocks:
         publish(PAGE, name, blocks[name]())
