@@ -79,7 +79,7 @@ def test_hearing_agrees_between_two_turns(monkeypatch):
         exact = nodes[settings["id"]].state.table
         for name in ("id", "readings"):
             assert fixed[name].tolist() == exact[name].tolist()
-        assert fixed["reverse"] == pytest.approx(exact["reverse"], abs=0.27, nan_ok=True)
+        assert fixed["reverse"] == pytest.approx(exact["reverse"], abs=0.15, nan_ok=True)
         errors.extend(np.abs(fixed["mean"] - exact["mean"]))
         return []
 
@@ -103,4 +103,4 @@ def test_any_body_is_described_or_ignored(stage, rest, dims):
         assert not described
     elif len(rest) > 50:
         assert described["stage"] == stage
-        assert all(-127.5 <= level < 0 for level in described["reports"].values())
+        assert all(-128 < level < 0 for level in described["reports"].values())

@@ -15,7 +15,7 @@ MM_OUT_OF_LINE static void approach(int16_t *word, int16_t raw, int16_t prior, i
 {
     int16_t target = (int16_t)(mm_round_share(raw, trust) +
                                mm_round_share(prior, (int16_t)(MM_ROUND_ONE - trust)));
-    *word = mm_round_limit((int16_t)((*word + target + 1) >> 1), MM_ROUND_WORD_MAX);
+    *word = (int16_t)((*word + mm_round_limit(target, MM_ROUND_WORD_MAX) + 1) >> 1);
 }
 
 /* links square / (2^shift variance), for a square in Q18. Q10. */

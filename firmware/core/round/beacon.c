@@ -12,6 +12,7 @@
      MM_ROUND_SPARSE)
 #define REPORTS_LEAST 8
 #define REPORTS_MOST 16
+#define ID_STEP_MOST 127U
 
 MM_STATIC_ASSERT(beacon_fits,
                  HEADER + 2 * MM_ROUND_WORDS + ROUTE + 2 + 2 * REPORTS_MOST <= MM_BODY_MAX);
@@ -55,7 +56,7 @@ static uint8_t *put_word(uint8_t *bytes, uint16_t word)
     return bytes + 2;
 }
 
-/* Reports are an id, then pairs of bytes: a step to add to the id, and -2 times the mean in dBm. */
+/* Reports are an id, then words: 7 bits to add to the id, below 9 of -4 times the mean in dBm. */
 static int16_t find_report(const uint8_t *bytes, const uint8_t *end, uint16_t own_id)
 {
     if (end - bytes < 2) {
@@ -63,9 +64,10 @@ static int16_t find_report(const uint8_t *bytes, const uint8_t *end, uint16_t ow
     }
     uint16_t id = get_word(bytes);
     for (bytes += 2; end - bytes >= 2; bytes += 2) {
-        id = (uint16_t)(id + bytes[0]);
+        uint16_t report = get_word(bytes);
+        id = (uint16_t)(id + (report & ID_STEP_MOST));
         if (id == own_id) {
-            return (int16_t)(bytes[1] * -128);
+            return (int16_t)((int16_t)(report >> 7) * -64);
         }
     }
     return 0;
@@ -124,11 +126,11 @@ static uint8_t *put_reports(mm_estimator_t *estimator, uint8_t *bytes)
     int16_t room = mm_round_clamp((int16_t)(count >> 3), REPORTS_LEAST, REPORTS_MOST);
     for (; room > 0 && state->cursor < count; room--, state->cursor++, entry++) {
         uint16_t step = (uint16_t)(entry->id - id);
-        if (step > UINT8_MAX) {
+        if (step > ID_STEP_MOST) {
             break;
         }
         id = entry->id;
-        bytes = put_word(bytes, (uint16_t)(step | (uint16_t)(64 - entry->mean) >> 7 << 8));
+        bytes = put_word(bytes, (uint16_t)(step | (uint16_t)(32 - entry->mean) >> 6 << 7));
     }
     return bytes;
 }

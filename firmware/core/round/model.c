@@ -74,7 +74,7 @@ static int16_t smoothing_of(const mm_round_scratch_t *turn, const mm_round_model
                                  mm_round_share(model->structure, MM_TUNE_SMOOTHING_STRUCTURE));
     int16_t least = (int16_t)(MM_TUNE_SMOOTHING_LEAST + mm_round_share(model->blur, per_blur));
     int16_t log = (int16_t)(mm_log2((uint16_t)least) - 14 * MM_LOG2_ONE);
-    log += mm_round_share((int16_t)(MM_TUNE_SMOOTHING_LOG - log), turn->heat);
+    log = (int16_t)(log + mm_round_share((int16_t)(MM_TUNE_SMOOTHING_LOG - log), turn->heat));
     return mm_round_clamp(mm_round_exp2((int16_t)((model->log >> 1) + log)), 1, MM_ROUND_WORD_MAX);
 }
 
@@ -89,7 +89,7 @@ void mm_round_fit_model(mm_round_scratch_t *turn)
     model->blur = mm_round_times(model->deviation, mm_mul_q15(model->per_db, MM_ROUND_HALF_LN2), 9);
     model->structure = mm_round_ramp(turn->average[MM_ROUND_PATTERN_POWER], MM_TUNE_STRUCTURE_FROM);
     model->enclosure = enclosure_of(turn);
-    model->scale = mm_round_exp2(model->log >> 1);
+    model->scale = mm_round_exp2((int16_t)(model->log >> 1));
     int16_t first = mm_round_is_sparse(turn->state) ? MM_HOPS_FIRST_SMOOTHING : FIRST_SMOOTHING;
     model->smoothing = model->log == 0 ? first : smoothing_of(turn, model);
 }

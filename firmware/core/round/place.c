@@ -33,7 +33,7 @@ static void add_anchor(mm_round_scratch_t *turn, const mm_round_entry_t *entry, 
     (void)level;
     const uint16_t wanted = MM_ROUND_ANCHOR | MM_ROUND_KEPT_ROW;
     if ((entry->flags & wanted) == wanted) {
-        int16_t point[3];
+        int16_t point[3] = {0, 0, 0};
         to_point(turn, entry->words + MM_ROUND_ROW, point);
         mm_align_add(&turn->work.align, point, entry->words + MM_ROUND_POSITION);
     }
@@ -53,8 +53,8 @@ static void scale_point(const mm_round_scratch_t *turn, int16_t *point)
 
 static bool finish_alignment(mm_round_scratch_t *turn)
 {
-    int16_t point[3];
-    int16_t position[3];
+    int16_t point[3] = {0, 0, 0};
+    int16_t position[3] = {0, 0, 0};
     if (turn->settings->anchors != 0 && mm_align_step(&turn->work.align)) {
         return true;
     }
@@ -91,7 +91,7 @@ static void add_neighbour(mm_round_scratch_t *turn, const mm_round_entry_t *entr
 static bool finish_seed(mm_round_scratch_t *turn)
 {
     if (turn->links != 0 && turn->state->turns >= TURNS_TO_SEED) {
-        int16_t centre[3];
+        int16_t centre[3] = {0, 0, 0};
         for (uint16_t axis = 0; axis < turn->dims; axis++) {
             centre[axis] = mm_round_over(mm_round_sum(turn, axis), turn->links, 0);
         }

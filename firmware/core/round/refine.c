@@ -53,7 +53,7 @@ static int16_t likelihood_step(mm_round_scratch_t *turn, uint16_t axis)
     const mm_round_model_t *model = &turn->work.scan.model;
     int16_t offset = turn->state->words[MM_ROUND_POSITION + axis];
     int16_t beyond = (int16_t)(offset - mm_round_limit(offset, wall_of(turn->settings, axis)));
-    int16_t pull = beyond == 0 ? MM_TUNE_CENTRE_PULL : MM_TUNE_CENTRE_PULL + MM_TUNE_WALL_PULL;
+    int16_t pull = (int16_t)(MM_TUNE_CENTRE_PULL + (beyond == 0 ? 0 : MM_TUNE_WALL_PULL));
     int32_t prior = prior_stiffness(turn, axis);
 
     /* Both forces are in `unit` times J^2, Q12. */
@@ -71,8 +71,9 @@ static void step_along(mm_round_scratch_t *turn, uint16_t axis)
     bool unfolding = state->stage == MM_ROUND_UNFOLD;
     int16_t step = unfolding ? unfolding_step(turn, axis) : likelihood_step(turn, axis);
     if (turn->rounds_left > MM_TUNE_ENDING) {
-        step += mm_round_share(state->velocity[axis],
-                               unfolding ? MM_TUNE_UNFOLD_MOMENTUM : MM_TUNE_MLE_MOMENTUM);
+        step = (int16_t)(step + mm_round_share(state->velocity[axis], unfolding
+                                                                          ? MM_TUNE_UNFOLD_MOMENTUM
+                                                                          : MM_TUNE_MLE_MOMENTUM));
     }
     step = mm_round_limit(step, mm_round_share(turn->work.scan.model.scale, MM_TUNE_STEP_MOST));
     state->velocity[axis] = step;

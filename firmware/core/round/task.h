@@ -5,8 +5,8 @@
 #include "round/round.h"
 
 #define MM_ROUND_ONE 16384 /* in Q14 */
-/* A constant in Qn. */
-#define MM_ROUND_Q(value, n) ((int16_t)((value) * (1L << (n)) + 0.5))
+/* A constant from 0 up, rounded to Qn. */
+#define MM_ROUND_Q(value, n) ((int16_t)(((int32_t)((value) * (2L << (n))) + 1) / 2))
 
 struct mm_round_task {
     void (*prepare)(mm_round_scratch_t *turn);

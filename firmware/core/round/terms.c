@@ -39,8 +39,12 @@ MM_INLINE void lay_out(const int16_t *own, const int16_t *other, int16_t smoothi
     int32_t square = mm_mac16(mm_mac16(mm_mul16(smoothing, smoothing), x, x), y, y);
     int16_t log = mm_log2((uint32_t)(z == 0 ? square : mm_mac16(square, z, z)));
     link->log = log;
-    if (log > LOG_MOST) { /* only across the whole grid; each offset alone still fits */
-        log = LOG_MOST;
+    if (log > LOG_MOST) { /* longer than half the grid, so half of the link is measured */
+        log = (int16_t)(log - 2 * MM_LOG2_ONE);
+        x >>= 1;
+        y >>= 1;
+        z >>= 1;
+        smoothing >>= 1;
     }
     int16_t power = powers[(uint16_t)log >> 11];
     int16_t shortfall = shortfalls[(uint16_t)log >> 5 & 63U];
@@ -108,8 +112,11 @@ MM_INLINE void add_likelihood(mm_round_scratch_t *turn, const geometry_t *link, 
     mm_round_sum_t *sums = turn->work.scan.sums;
     int16_t cosine = mm_mul_q16((int16_t)(link->x + link->y), (int16_t)(link->x - link->y));
     int16_t sine = (int16_t)(mm_mul_q16(link->x, link->y) * 2); /* both Q12 */
-    level -= mm_mul_q16((int16_t)(own[MM_ROUND_PATTERN] + other[MM_ROUND_PATTERN]), cosine);
-    level -= mm_mul_q16((int16_t)(own[MM_ROUND_PATTERN + 1] + other[MM_ROUND_PATTERN + 1]), sine);
+    level = (int16_t)(level - mm_mul_q16((int16_t)(own[MM_ROUND_PATTERN] + other[MM_ROUND_PATTERN]),
+                                         cosine));
+    level = (int16_t)(level -
+                      mm_mul_q16((int16_t)(own[MM_ROUND_PATTERN + 1] + other[MM_ROUND_PATTERN + 1]),
+                                 sine));
     int16_t residual = add_to_fit(turn, link->log, level);
     mm_round_add(sums + MM_ROUND_SUM_RESIDUAL, residual);
     mm_round_add_product(sums + MM_ROUND_SUM_HARMONIC, residual, cosine);

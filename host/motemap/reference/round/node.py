@@ -16,7 +16,7 @@ from motemap.reference.round.state import Beacon, Config, Floats, Stage, State, 
 
 LEAN = 0.375  # how much more a reading above the mean counts, and how much less one below
 REPORTS = (8, 16)
-ID_STEP_MOST = 255  # between two reports of a beacon
+ID_STEP_MOST = 127  # between two reports of a beacon
 
 
 class Node:

@@ -36,7 +36,7 @@ BOUNDS = {
     "shadow": (2.0, 0.01),
     "error estimate": (4.0, 0.05),
 }
-REPORT_BOUND = 0.26  # dB; reports are in steps of 0.5
+REPORT_BOUND = 0.13  # dB; reports are in steps of 0.25
 # An ill-conditioned update magnifies rounding. Its bounds grow by this many times the most that the
 # reference's own results change when its inputs are shaken by as much as the core rounds them.
 SENSITIVITY = 4

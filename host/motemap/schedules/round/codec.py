@@ -199,9 +199,10 @@ def _read_reports(data: bytes) -> dict[int, float]:
     if len(data) < 2:
         return {}
     reports: dict[int, float] = {}
-    (id_,) = struct.unpack_from("<H", data)
-    for step, level in zip(data[2::2], data[3::2], strict=False):
+    id_, *words = struct.unpack_from(f"<{len(data) // 2}H", data)
+    for word in words:
+        level, step = divmod(word, 128)
         id_ = (id_ + step) % 65536
         if level:
-            reports.setdefault(id_, -level / 2)
+            reports.setdefault(id_, -level / 4)
     return reports
