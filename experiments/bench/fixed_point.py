@@ -17,8 +17,7 @@ from motemap.workflows.playback import simulate
 from publish import SHARED, publish, table
 
 REAL = ("lille-5x9", "patwari-44", "strasbourg-62")
-SCENES = ("paper-static", "paper-iid")
-SEEDS = 3
+SEEDS = dict.fromkeys((*REAL, "paper-static"), 3) | {"paper-iid": 10}
 
 
 def heard_in(record: bytes, sent: dict[tuple[int, int], Any]) -> Heard:
@@ -50,7 +49,7 @@ def float_map(log: bytes) -> NDArray[np.float64]:
 
 def row(name: str) -> list[str]:
     errors = []
-    for seed in range(SEEDS):
+    for seed in range(SEEDS[name]):
         dataset = load_dataset(SHARED / "datasets" / name if name in REAL else name, seed)
         run = simulate(dataset, seed=seed)
         errors.append(
@@ -62,4 +61,4 @@ def row(name: str) -> list[str]:
 
 if __name__ == "__main__":
     header = ["Data", "Fixed point (m)", "Float (m)", "Cost"]
-    publish("results.md", "fixed", table(header, [row(name) for name in (*REAL, *SCENES)]))
+    publish("results.md", "fixed", table(header, [row(name) for name in SEEDS]))
