@@ -3,7 +3,7 @@
 #include "round/task.h"
 
 #define LOSS_MOST (63 * 64) /* its square fits a word */
-#define STEP 4
+#define STEP_MOST 4
 #define TURNS_TO_JOIN 3 /* the strongest link, then the network's, then the mean of S */
 
 /* The sums. S is in Q2, and the rest follow from mm_round_add_product(). */
@@ -63,12 +63,15 @@ static void draw_row(mm_round_scratch_t *turn)
     }
 }
 
-/* Y = M U, and U += STEP (Y - U triu(Lambda)). Lambda's diagonal is kept for the alignment. */
+/* Y = M U, and U += step (Y - U triu(Lambda)). Lambda's diagonal is kept for the alignment. */
 static void update_row(mm_round_scratch_t *turn)
 {
     int16_t *words = turn->state->words;
     uint16_t eigen = EIGEN;
     const int16_t before[3] = {words[0], words[1], words[2]};
+    /* A few nodes all update within the lag, as if at once, and a long step would diverge. */
+    int16_t step = (int16_t)(1 + (mm_round_word(mm_round_sum(turn, MEASURED)) >> 3));
+    step = mm_round_limit(step, STEP_MOST);
     int16_t delta = mm_round_mean(turn, LOSS, 0);
     int16_t excess = mm_round_limit((int16_t)(words[MM_ROUND_LOSS] - delta), MM_ROUND_WORD_MAX);
     for (uint16_t axis = 0; axis < turn->dims; axis++) {
@@ -83,7 +86,7 @@ static void update_row(mm_round_scratch_t *turn)
         }
         words[MM_ROUND_PRODUCT + axis] = product;
         words[MM_ROUND_ROW + axis] =
-            mm_round_word(mm_mac16(before[axis], mm_round_word(change), STEP));
+            mm_round_word(mm_mac16(before[axis], mm_round_word(change), step));
     }
 }
 

@@ -10,7 +10,7 @@ from motemap.reference.round.model import given_range
 from motemap.reference.round.state import Floats, Turn
 
 LOSS_MOST = 63.0
-STEP = 4.0
+STEP_MOST = 4
 TURNS_TO_JOIN = 3
 TURNS_TO_SEED = 3
 EIGENVALUE_LEAST = 2**-10
@@ -38,7 +38,8 @@ def update_row(turn: Turn) -> None:
     product = centred @ nodes[:, s.ROW] / (len(nodes) * delta) if delta else np.zeros(3)
     eigen = np.clip(nodes[:, s.ROW].T @ nodes[:, s.PRODUCT] / len(nodes), -1, 1)
     own[s.PRODUCT] = np.clip(product, -4, 4)
-    own[s.ROW] += STEP * (own[s.PRODUCT] - own[s.ROW] @ np.triu(eigen))
+    step = min(1 + len(losses) // 8, STEP_MOST)
+    own[s.ROW] += step * (own[s.PRODUCT] - own[s.ROW] @ np.triu(eigen))
     state.eigenvalues = np.diag(eigen).copy()
 
 
@@ -56,6 +57,7 @@ def align_row(turn: Turn) -> None:
     if len(anchors) > dims:
         roundness = min(align.roundness(points), align.roundness(positions))
         turn.exceeds(roundness, align.LEAST_ROUNDNESS, 0.004)
+        turn.exceeds(align.roundness(points), 0, 0.001)  # on flat points a fit may fail
 
     if alignment := align.fit_alignment(points, positions):
         _settle(turn, np.pad(alignment(point[:dims]), (0, 3 - dims)))

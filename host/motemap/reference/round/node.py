@@ -23,7 +23,7 @@ class Node:
     def __init__(self, config: Config, state: State | None = None) -> None:
         self.config = config
         self.state = state or State()
-        self.was_close_call = False
+        self.last_turn: Turn | None = None
         if state is None and config.given is not None:
             faults.drop_anchor(self.state, config.given)
 
@@ -72,7 +72,7 @@ class Node:
             faults.open_audit(turn, round_)
             routes.update_rate(turn)
             faults.close_audit(turn, refine(turn))
-        self.was_close_call = turn.is_close_call
+        self.last_turn = turn
         np.clip(state.values, -s.LIMITS, s.LIMITS, out=state.values)
         self._add_to_totals(state.values[None], np.array([state.stage]), np.array([state.flags]))
         values = state.values * s.carried(state.stage, state.flags)

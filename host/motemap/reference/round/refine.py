@@ -35,6 +35,7 @@ def refine(turn: Turn) -> Model | None:
     links = _lay_out(turn, model)
     if not len(links.entries):
         return None
+    turn.coarseness = float(links.squares.min()) / model.smoothing**2 / 2**17
     _summarise(turn, model, links)
     if not model.slope:
         return None
@@ -115,7 +116,8 @@ def _likelihood_step(
     walls = np.floor(tuning.WALL * turn.config.halves + 0.5)
     beyond = offset - np.clip(offset, -walls, walls)
     weight = model.enclosure * (tuning.PRIOR_LEAST + model.structure + tuning.PRIOR_MISFIT * misfit)
-    prior = weight * _ratio(np.full(3, model.blur), np.maximum(turn.average[s.POSITION], 1)) ** 2
+    spreads = np.maximum(turn.average[s.POSITION], model.blur * model.smoothing / 2)
+    prior = weight * (model.blur / spreads) ** 2
     force = gradient + prior * (tuning.CENTRE_PULL * offset + tuning.WALL_PULL * beyond)
     stiffness = hessian + prior * (tuning.CENTRE_PULL + tuning.WALL_PULL * (beyond != 0))
     return -_ratio(force, stiffness)

@@ -142,6 +142,7 @@ class Turn:
     heat: float = 0.0
     rounds_left: int = 0
     is_shadow: bool = False  # an anchor moves its shadow
+    coarseness: float = 0.0  # the core's resolution of the Hessian, over its largest term
     strain_margin: float = 0.0  # how far rounding can move the strain
     is_close_call: bool = False  # rounding could have turned one of its decisions
 

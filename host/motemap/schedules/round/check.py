@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from motemap.reference.round import state as s
-from motemap.reference.round.mds import STEP
+from motemap.reference.round.mds import STEP_MOST
 from motemap.reference.round.node import Node
 from motemap.reference.round.state import Beacon, Floats, Stage, State
 from motemap.schedules.interface import Deviation, Heard, Settings, Snapshot, Turn
@@ -47,7 +47,6 @@ _PLACES = {
 _PLACES |= {"shadow": s.VALUES + np.arange(3), "error estimate": np.array([s.VALUES + 3])}
 _STARTS = np.array([places[0] for places in _PLACES.values()])
 _LEAST, _SHARE = np.array([BOUNDS[name] for name in _PLACES]).T
-_PER_COARSENESS = np.array([{"product": 1, "row": STEP}.get(name, 0) for name in _PLACES])
 _IS_POSITION = np.isin(list(_PLACES), ["position", "shadow"])
 
 
@@ -71,6 +70,7 @@ def reference_node(settings: Settings, memory: Snapshot | None) -> ReferenceNode
 def check_turn(settings: Settings, turn: Turn) -> Iterator[Deviation]:
     node = reference_node(settings, turn.before)
     beacon = node.update(turn.round)
+    assert node.last_turn is not None
     exact, fixed = node.state, codec.read_state(turn.after)
     sent = codec.reference_message(settings, turn.body)
     yield Deviation("stage", abs(exact.stage - fixed.stage), 0)
@@ -78,7 +78,7 @@ def check_turn(settings: Settings, turn: Turn) -> Iterator[Deviation]:
         yield Deviation("neighbours kept", 1, 0)
         return
     yield Deviation("link reports", _report_error(beacon, sent), REPORT_BOUND)
-    if not node.was_close_call:
+    if not node.last_turn.is_close_call:
         yield Deviation("flags", float(_verdicts(exact) != _verdicts(fixed)), 0)
     elif exact.stage == Stage.PLACE or (exact.flags, exact.trial) != (fixed.flags, fixed.trial):
         return  # both outcomes are right, and they lead to different positions
@@ -87,9 +87,7 @@ def check_turn(settings: Settings, turn: Turn) -> Iterator[Deviation]:
     results = _results(exact)
     errors, sizes = _largest(results - _results(fixed)), _largest(results)
     sizes[_IS_POSITION] = _typical_length(exact)
-    bounds = _LEAST + _SHARE * sizes
-    if exact.stage == Stage.MDS:
-        bounds += _PER_COARSENESS * _coarseness(exact)
+    bounds = _LEAST + _SHARE * sizes + _allowances(node.last_turn, sizes)
     if np.any(errors > bounds / 2):
         bounds += SENSITIVITY * _largest(_sensitivity(settings, turn, results))
     yield from map(Deviation, _PLACES, errors.tolist(), bounds.tolist())
@@ -102,6 +100,16 @@ def _results(state: State) -> Floats:
 def _largest(results: Floats) -> Floats:
     """Of each quantity."""
     return np.maximum.reduceat(np.abs(results), _STARTS)
+
+
+def _allowances(turn: s.Turn, sizes: Floats) -> Floats:
+    """For quantities that rest on a number of only a few counts."""
+    size = dict(zip(_PLACES, sizes.tolist(), strict=True))
+    product = _coarseness(turn.state) if turn.state.stage == Stage.MDS else 0.0
+    allowances = {"product": product, "row": STEP_MOST * product, "strain": turn.strain_margin}
+    for name in ("position", "shadow", "error estimate"):
+        allowances[name] = turn.coarseness * size[name]
+    return np.array([allowances.get(name, 0.0) for name in _PLACES])
 
 
 def _coarseness(state: State) -> float:
