@@ -26,6 +26,8 @@ from motemap.reference.bound import fit_path_loss
 
 TARGETS = ("sim", "emulator")
 TRACK_ROUNDS = 400  # real nodes track without end, but a simulation would only fill the disk
+_FITTED = "fitted to the links between anchors"
+_FIT_IS_ROUGH = "a path loss fitted to so few links can be far off; give --path-loss if you know it"
 _FINE_STEP = 0.1  # seconds between changes of a moving scene, or of a fault
 
 
@@ -58,6 +60,8 @@ class Playback:
             channels=channels_of(dataset.readings),
             run=seed % 65536,
         )
+        if self.path_loss_source == _FITTED:
+            self.plan = replace(self.plan, warnings=(*self.plan.warnings, _FIT_IS_ROUGH))
         self.conductor = Conductor(self.plan, patience=PATIENCE)
         played = with_rivals(self.faults.dataset) if self.faults.has_rival else self.faults.dataset
         self.medium = Medium(played, seed=seed, loss=options.loss)
@@ -148,4 +152,4 @@ def _with_path_loss(options: Options, dataset: Dataset) -> tuple[Options, str]:
             "the paper's schedule needs the path loss, and the links between anchors give no "
             "plausible fit; give it with --path-loss P0,ETA"
         )
-    return replace(options, path_loss=fitted), "fitted to the links between anchors"
+    return replace(options, path_loss=fitted), _FITTED
