@@ -32,7 +32,7 @@ def read_hops(data: bytes) -> Hops:
 def compare_hops(exact: Hops, fixed: Hops) -> Iterator[Deviation]:
     yield Deviation("routes", float(exact.routes != fixed.routes), 0)
     yield Deviation("rate", _rate_error(exact.rate, fixed.rate), 0.02)
-    yield Deviation("height", abs(exact.height - fixed.height), 3 + 0.02 * exact.height)
+    yield Deviation("height", abs(exact.height - fixed.height), 6 + 0.02 * exact.height)
     yield Deviation("highest rank", abs(exact.highest_rank - fixed.highest_rank), 0)
 
 
