@@ -14,7 +14,7 @@ from motemap.nodes.log import parse_log
 from motemap.nodes.m3 import M3Network
 from motemap.nodes.options import Options
 from motemap.nodes.player import play
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 from motemap.workflows.playback import Playback
 from publish import ROOT, SHARED, publish, table
 

@@ -22,7 +22,7 @@ from motemap.reference.align import onto_anchors
 from motemap.reference.bound import fit_path_loss
 from motemap.reference.paper.tuning import AS_PRINTED, CORRECTED, Tuning
 from motemap.reference.scoring import rmse
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 from motemap.workflows.playback import Playback, simulate
 from publish import ROOT, SHARED, publish, table
 

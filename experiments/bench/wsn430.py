@@ -16,7 +16,7 @@ from motemap.nodes.options import Options
 from motemap.nodes.player import play
 from motemap.nodes.wsn430 import Wsn430Network
 from motemap.nodes.wsn430.costs import CostMeter, Update
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 from motemap.workflows.playback import Playback
 from publish import SHARED, publish, table
 

@@ -1,14 +1,14 @@
 from dataclasses import replace
 
 import numpy as np
-from networks import conduct, grid, simulated
 
 from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
 from motemap.nodes.plan import Phase, plan_localization
 from motemap.nodes.protocol import TICKS_PER_SECOND
 from motemap.nodes.results import Localization
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
+from networks import conduct, grid, simulated
 
 ROUNDS = 1_000_020
 

@@ -10,10 +10,10 @@ from motemap.nodes import protocol
 from motemap.nodes.options import Options
 from motemap.nodes.plan import plan_localization
 from motemap.reference.round import state as s
-from motemap.replay.core import Core
 from motemap.schedules.interface import Heard
 from motemap.schedules.round import codec, reference_message, reference_node
 from motemap.schedules.round.hops_codec import ROUTE
+from motemap.verification.core import Core
 from networks import grid
 
 FAR_AND_WIDE = s.REMOTE | s.SPARSE

@@ -11,7 +11,7 @@ from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
 from motemap.reference.bound import cramer_rao
 from motemap.reference.scoring import rmse
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 from motemap.workflows.playback import simulate
 
 RADIO = PathLoss(-52.5, 3.0)

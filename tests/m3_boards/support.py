@@ -17,7 +17,7 @@ from motemap.nodes.medium import Medium
 from motemap.nodes.plan import plan_survey
 from motemap.nodes.player import PATIENCE, play
 from motemap.paths import FIRMWARE, ROOT
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 
 RUN = 7
 BOOT_SECONDS = 0.2

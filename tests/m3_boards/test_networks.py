@@ -5,7 +5,7 @@ import pytest
 from m3_boards.support import assert_replay_verifies, small_scene
 from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 from motemap.workflows.playback import Playback
 
 pytestmark = pytest.mark.xdist_group("m3")

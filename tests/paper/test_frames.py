@@ -12,9 +12,9 @@ from motemap.nodes import protocol
 from motemap.nodes.options import Options
 from motemap.nodes.plan import plan_localization
 from motemap.reference.paper.rounds import MLE, Draws
-from motemap.replay.core import Core
 from motemap.schedules.interface import Snapshot
 from motemap.schedules.paper import describe_body, layout, reference_message
+from motemap.verification.core import Core
 from paper.support import MODEL, box
 
 NODES, ANCHORS, RUN, ROUND = 50, 4, 7, 31

@@ -11,9 +11,9 @@ from motemap.data.model import PathLoss
 from motemap.errors import InputError
 from motemap.nodes.options import Options
 from motemap.nodes.plan import plan_localization
-from motemap.replay.core import Core
 from motemap.schedules.paper import set_up
 from motemap.schedules.paper.setup import LIMITS
+from motemap.verification.core import Core
 from paper.support import MODEL, box
 
 ANCHORS = np.array([[0.0, 0], [5, 0], [0, 9], [5, 9]])

@@ -10,9 +10,9 @@ from motemap.errors import InputError
 from motemap.nodes import protocol
 from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
-from motemap.replay.check import check_log
 from motemap.schedules import round as round_schedule
 from motemap.schedules.interface import Deviation
+from motemap.verification.check import check_log
 from motemap.workflows.playback import simulate
 from networks import grid
 

@@ -13,9 +13,9 @@ from motemap.nodes.log import parse_log
 from motemap.nodes.options import Options
 from motemap.paths import FIRMWARE
 from motemap.reference.round import refine, tuning
-from motemap.replay.check import check_log
 from motemap.schedules import round as schedule
 from motemap.schedules.round import check
+from motemap.verification.check import check_log
 from motemap.workflows.playback import simulate
 from round.support import CORNERS, CORNERS_3D, MODEL, keeping, scatter
 

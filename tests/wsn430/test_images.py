@@ -12,7 +12,7 @@ from motemap.nodes.options import Options
 from motemap.nodes.player import play
 from motemap.nodes.wsn430.costs import CostMeter
 from motemap.nodes.wsn430.program import read_program
-from motemap.replay.check import check_log
+from motemap.verification.check import check_log
 from motemap.workflows.playback import Playback
 
 pytestmark = pytest.mark.xdist_group("wsn430")

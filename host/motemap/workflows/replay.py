@@ -7,8 +7,8 @@ from pathlib import Path
 from motemap.data.run import LOG
 from motemap.errors import InputError
 from motemap.nodes.log import read_log
-from motemap.replay.check import Progress, check_log
-from motemap.replay.verdict import Verdict
+from motemap.verification.check import Progress, check_log
+from motemap.verification.verdict import Verdict
 from motemap.workflows.runs import Run
 
 

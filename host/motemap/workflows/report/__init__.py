@@ -10,9 +10,9 @@ import numpy as np
 from motemap.data.model import Dataset
 from motemap.errors import InputError, MotemapError
 from motemap.reference.link_statistics import LinkStatistics, link_statistics
-from motemap.replay.check import Progress
 from motemap.report.content import Page, RadioFit, Timeline, Tone, Verdict
 from motemap.report.page import is_report, render
+from motemap.verification.check import Progress
 from motemap.workflows.replay import replay as replay_run
 from motemap.workflows.report import health, overview
 from motemap.workflows.report.timeline import timeline_of

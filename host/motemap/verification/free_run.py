@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from motemap.nodes.grid import Grid
 from motemap.nodes.log import NetworkRun
 from motemap.nodes.records import turns_of
-from motemap.replay.follower import DisagreesError, Ending
-from motemap.replay.verdict import Disagreement, Verdict
+from motemap.verification.follower import DisagreesError, Ending
+from motemap.verification.verdict import Disagreement, Verdict
 
 # The median distance between the two may be this share of the map's root mean square radius.
 RADIUS_SHARE = 0.1

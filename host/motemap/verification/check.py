@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from motemap.errors import InputError
 from motemap.nodes import protocol
 from motemap.nodes.log import GAP, Log, NetworkRun, Session
-from motemap.replay import free_run
-from motemap.replay.core import Beacons, Core, arithmetic_version
-from motemap.replay.follower import DisagreesError, Ending, Follower, Network
-from motemap.replay.verdict import Gap, Verdict
 from motemap.schedules import schedule_named
+from motemap.verification import free_run
+from motemap.verification.core import Beacons, Core, arithmetic_version
+from motemap.verification.follower import DisagreesError, Ending, Follower, Network
+from motemap.verification.verdict import Gap, Verdict
 
 _ROUNDS_KEPT = 3
 

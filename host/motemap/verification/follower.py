@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from motemap.nodes import protocol
 from motemap.nodes.log import GAP, Event, Session
 from motemap.nodes.records import split_levels
-from motemap.replay import differences
-from motemap.replay.checkpoints import Checkpoint, checkpoint_at
-from motemap.replay.core import Beacons, Core
-from motemap.replay.verdict import Disagreement, Gap, Verdict
 from motemap.schedules.interface import Heard, ReferenceNode, Schedule, Turn
+from motemap.verification import differences
+from motemap.verification.checkpoints import Checkpoint, checkpoint_at
+from motemap.verification.core import Beacons, Core
+from motemap.verification.verdict import Disagreement, Gap, Verdict
 
 
 class DisagreesError(Exception):
