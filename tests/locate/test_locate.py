@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from motemap.cli import main
 from motemap.data.dataset import load_dataset, read_nodes, write_dataset
 from motemap.nodes.options import Options
+from motemap.reference.scoring import rmse
 from motemap.workflows.locate import locate
 from motemap.workflows.playback import simulate
 from motemap.workflows.replay import replay
@@ -37,10 +38,10 @@ def test_real_nodes_are_located_and_replay_agrees(shared, tmp_path):
     assert result.exit_code == 0, result.output
     truth, found = read_nodes(out / "nodes.csv"), read_nodes(out / "positions.csv")
     errors = np.linalg.norm((found.positions - truth.positions)[:, :2], axis=1)
-    rmse = np.sqrt(np.mean(errors[~truth.anchors] ** 2))
-    assert rmse < 1.4
+    score = np.sqrt(np.mean(errors[~truth.anchors] ** 2))
+    assert score < 1.4
     assert (errors[truth.anchors] == 0).all()
-    assert f"{rmse:.3f} m" in result.output
+    assert f"{score:.3f} m" in result.output
     assert "3,700 sent" in result.output
     assert (out / "map.png").read_bytes().startswith(b"\x89PNG")
     assert motemap("replay", out).exit_code == 0
@@ -61,6 +62,16 @@ def test_true_positions_never_reach_the_nodes():
     positions = np.where(dataset.nodes.anchors[:, None], dataset.nodes.positions, np.nan)
     blind = replace(dataset, nodes=replace(dataset.nodes, positions=positions))
     assert simulate(blind, SHORT).log == simulate(dataset, SHORT).log
+
+
+def test_without_true_positions_the_error_is_estimated(tmp_path):
+    dataset = load_dataset("paper-static")
+    positions = np.where(dataset.nodes.anchors[:, None], dataset.nodes.positions, np.nan)
+    blind = replace(dataset, nodes=replace(dataset.nodes, positions=positions))
+    run = locate(blind, out=tmp_path / "run")
+    true = rmse(run.positions.positions, dataset.nodes)
+    assert run.figures["rmse"] is None
+    assert true / 2 < run.figures["expected_rmse"] < true * 2
 
 
 def test_the_origin_of_the_coordinates_does_not_matter():

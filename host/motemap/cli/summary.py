@@ -65,7 +65,7 @@ def _map_rows(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         over = f", over {found['scored']} nodes" if found["scored"] < found["placed"] else ""
         yield "RMSE", f"{found['rmse']:.3f} m ({spread}){over}"
     elif found["expected_rmse"]:
-        yield "Error", f"about {found['expected_rmse']:.2f} m by the nodes' own estimate"
+        yield "Error", f"about {found['expected_rmse']:.2f} m, judged from the links alone"
     for label, key, remark in (
         ("Not placed", "not_placed", ""),
         ("Suspect", "suspect_gain", ": RSSI far off the neighbours'"),

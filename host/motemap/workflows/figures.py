@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from motemap.data.links import pair_means
 from motemap.data.model import Nodes
 from motemap.nodes import protocol
 from motemap.nodes.log import Session
@@ -80,8 +81,19 @@ def _map_figures(run: Run, located: Localization) -> dict[str, Any]:
         "rmse": root_mean_square(scored),
         "median_error": float(np.median(scored)) if len(scored) else math.nan,
         "worst_error": float(scored.max()) if len(scored) else math.nan,
-        "expected_rmse": root_mean_square(final.errors[~nodes.anchors]),
+        "expected_rmse": math.nan if len(scored) else _expected_rmse(run, located),
     }
+
+
+def _expected_rmse(run: Run, located: Localization) -> float:
+    """The nodes' own figure is too hopeful on real sites, but it is all that tracking has."""
+    if located.run.settings.get("track"):
+        return root_mean_square(located.final.errors[~run.nodes.anchors])
+    from motemap.reference.uncertainty import expected_errors
+
+    rssi = pair_means(run.dataset.readings).matrix(len(run.nodes))
+    estimates = located.final.positions[:, : located.dims]
+    return root_mean_square(expected_errors(estimates, run.nodes.anchors, rssi))
 
 
 def _sessions(run: Run) -> list[Session]:
