@@ -24,7 +24,7 @@ def scatter(count=20, size=(10, 8), anchors=CORNERS, *, noise=1.0, origin=0.0, m
     errors = np.triu(random.normal(0, noise, (count, count)), 1)
     tx, rx = np.nonzero(~np.eye(count, dtype=bool))
     distances = np.linalg.norm(positions[tx] - positions[rx], axis=1)
-    levels = model.rssi(distances) + (errors + errors.T)[tx, rx]
+    levels = model.p0 - 10 * model.eta * np.log10(distances) + (errors + errors.T)[tx, rx]
     nodes = Nodes(
         tuple(f"n{row}" for row in range(count)), positions, np.arange(count) < len(anchors)
     )

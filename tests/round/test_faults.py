@@ -8,6 +8,7 @@ from motemap.nodes import protocol
 from motemap.nodes.options import Options
 from motemap.reference.scoring import position_errors, root_mean_square
 from motemap.workflows.playback import simulate
+from round.support import scatter
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -69,3 +70,9 @@ def test_a_carried_node_is_found_again():
     lost = np.flatnonzero(carried > 1.5)
     assert carried.max() > 3
     assert lost[-1] - lost[0] < 20
+
+
+def test_true_anchors_of_small_networks_are_left_alone():
+    for seed in range(12):
+        final = simulate(scatter(12, noise=3, seed=seed), seed=seed).localization.final
+        assert not (final.flags & protocol.SUSPECT_ANCHOR).any(), f"seed {seed}"

@@ -35,7 +35,7 @@ CASES = {
     "tracking": (SMALL, {"track": True}, []),
     "outages": (SMALL, {}, ["restart=0.2", "late=0.2", "kill=0.1"]),
     "gain": (SMALL, {}, ["gain=-15", "rx-gain=15"]),
-    "wrong anchor": (scatter(12, anchors=[*CORNERS, (0.5, 0.5)]), {"rounds": 70}, ["anchor=3"]),
+    "wrong anchor": (scatter(12, anchors=[*CORNERS, (0.5, 0.5)]), {"rounds": 70}, ["anchor=6"]),
 }
 
 
@@ -57,7 +57,7 @@ def test_every_update_and_the_free_run_agree(case):
     [
         (tuning, "UNFOLD_MOMENTUM", 0.8),
         (tuning, "SMOOTHING_BLUR", 1.5),
-        (tuning, "WALL_PULL", 0.2),
+        (tuning, "MLE_MOMENTUM", 0.5),
         (tuning, "PATTERN_LEAST", 10),
         (refine, "DAMPING", 8),
     ],

@@ -64,6 +64,13 @@ static bool is_held(const mm_round_scratch_t *turn)
            (turn->anchors > turn->dims && 2U * turn->anchors > turn->settings->anchors);
 }
 
+/* Few links place a true anchor poorly too, so each missing one raises the bar by 1/8. Q10. */
+static int16_t allowance_of(const mm_round_scratch_t *turn)
+{
+    int16_t missing = (int16_t)(MM_TUNE_AUDIT_LINKS - (int16_t)turn->links);
+    return (int16_t)(mm_round_clamp(missing, 0, MM_TUNE_AUDIT_LINKS) * 128);
+}
+
 static void judge_shadow(mm_round_scratch_t *turn, int16_t strain)
 {
     mm_round_state_t *state = turn->state;
@@ -71,7 +78,8 @@ static void judge_shadow(mm_round_scratch_t *turn, int16_t strain)
     if (state->trial != 0) {
         strain = 0;
     }
-    if (is_time && is_held(turn) && strain > MM_TUNE_STRAIN_DOUBTFUL && strain > turn->most) {
+    bool is_far = strain > MM_TUNE_STRAIN_DOUBTFUL + allowance_of(turn);
+    if (is_time && is_held(turn) && is_far && strain > turn->most) {
         state->trial = 1;
         state->words[MM_ROUND_STRAIN] = 0;
     } else {
@@ -83,7 +91,7 @@ static void judge_shadow(mm_round_scratch_t *turn, int16_t strain)
 static void judge_trial(mm_round_scratch_t *turn, int16_t strain)
 {
     mm_round_state_t *state = turn->state;
-    if (strain > MM_TUNE_STRAIN_WRONG) {
+    if (strain > MM_TUNE_STRAIN_WRONG + allowance_of(turn)) {
         state->suspicions |= MM_SUSPECT_ANCHOR;
     } else {
         state->suspicions &= (uint16_t)~MM_SUSPECT_ANCHOR;

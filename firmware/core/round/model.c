@@ -56,7 +56,6 @@ static int16_t enclosure_of(const mm_round_scratch_t *turn)
     uint16_t halves =
         (uint16_t)(settings->round.half_x + settings->round.half_y + settings->round.half_z);
     if (halves == 0 || mm_round_is_sparse(turn->state)) {
-
         return 0;
     }
     int16_t now = mm_round_over(mm_plus(offsets[0] + offsets[1], offsets[2]), halves, 13);

@@ -56,6 +56,7 @@
 /* Wrong anchors. */
 #define MM_TUNE_AUDIT_HEAT MM_ROUND_Q(0.21875, 14) /* anchors may let go below it */
 #define MM_TUNE_TRIAL 12                           /* turns */
+#define MM_TUNE_AUDIT_LINKS 24
 #define MM_TUNE_LENIENCE_FROM MM_ROUND_Q(1.55, 10)
 #define MM_TUNE_LENIENCE_MOST MM_ROUND_Q(1.0, 10)
 #define MM_TUNE_STRAIN_DOUBTFUL MM_ROUND_Q(1.3, 10)

@@ -56,7 +56,9 @@ def close_audit(turn: Turn, model: Model | None) -> None:
         _judge_shadow(turn, _strain(turn, model, given) if model and not state.trial else 0.0)
     elif model and state.trial >= tuning.TRIAL:
         strain = _strain(turn, model, given)
-        state.suspect_anchor = turn.exceeds(strain, tuning.STRAIN_WRONG, turn.strain_margin)
+        state.suspect_anchor = turn.exceeds(
+            strain, tuning.STRAIN_WRONG + _allowance(turn), turn.strain_margin
+        )
         if not state.suspect_anchor:
             drop_anchor(state, given)
 
@@ -72,13 +74,18 @@ def _strain(turn: Turn, model: Model, given: Floats) -> float:
     return strain
 
 
+def _allowance(turn: Turn) -> float:
+    """Few links place a true anchor poorly too."""
+    return max(tuning.AUDIT_LINKS - int(s.is_placed(turn.links).sum()), 0) / 8
+
+
 def _judge_shadow(turn: Turn, strain: float) -> None:
     """The anchor whose shadow strays farthest lets go, if that is far."""
     state = turn.state
     still = s.is_placed(turn.links) & (turn.links["flags"] & s.ANCHOR != 0)
     others = turn.links["values"][still, s.STRAIN]
     is_held = len(others) > max(turn.config.dims, turn.config.anchors / 2) or state.flags & s.SPARSE
-    threshold = others.max(initial=tuning.STRAIN_DOUBTFUL)
+    threshold = others.max(initial=tuning.STRAIN_DOUBTFUL + _allowance(turn))
     is_time = turn.heat < tuning.AUDIT_HEAT and turn.rounds_left > tuning.TRIAL
     if is_time and is_held and strain and turn.exceeds(strain, threshold, turn.strain_margin):
         state.trial = 1
