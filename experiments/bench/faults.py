@@ -9,6 +9,7 @@ import numpy as np
 
 from motemap.data.dataset import load_dataset
 from motemap.data.model import Dataset, Nodes
+from motemap.errors import InputError
 from motemap.nodes.options import Options
 from motemap.reference.scoring import position_errors, root_mean_square
 from motemap.workflows.playback import simulate
@@ -44,6 +45,14 @@ def without(dataset: Dataset, gone: list[int]) -> Dataset:
     )
 
 
+def yardstick_of(dataset: Dataset, options: Options, seed: int) -> float:
+    try:
+        positions = simulate(dataset, options, seed=seed).positions.positions
+    except InputError:  # too few anchors are left, or they stand in line
+        return np.nan
+    return root_mean_square(position_errors(positions, dataset.nodes))
+
+
 def measure(case: str, seed: int) -> tuple[float, float, int, int, int]:
     """RMSE of the unharmed nodes and of the yardstick; unharmed nodes not placed; victims that
     are no anchors, and how many of those were placed."""
@@ -53,11 +62,10 @@ def measure(case: str, seed: int) -> tuple[float, float, int, int, int]:
     victims = faulty.playback.faults.victims
     errors = position_errors(faulty.positions.positions, dataset.nodes)
     healthy = without(dataset, victims)
-    yardstick = simulate(healthy, Options() if faults else Options(loss=0), seed=seed)
     rest = np.delete(errors, victims)
     return (
         root_mean_square(rest),
-        root_mean_square(position_errors(yardstick.positions.positions, healthy.nodes)),
+        yardstick_of(healthy, Options() if faults else Options(loss=0), seed),
         int(np.isnan(rest[~healthy.nodes.anchors]).sum()),
         int((~dataset.nodes.anchors[victims]).sum()),
         int(np.isfinite(errors[victims]).sum()),
@@ -70,9 +78,9 @@ def row(case: str, results: list[tuple[float, float, int, int, int]]) -> list[st
     return [
         f"`{case}`",
         f"{np.median(rmse):.3f}",
-        f"{np.median(yardstick):.3f}",
-        f"{np.median(rmse) / np.median(yardstick):.2f}",
-        f"{np.max(rmse / yardstick):.2f} (seed {np.argmax(rmse / yardstick)})",
+        f"{np.nanmedian(yardstick):.3f}",
+        f"{np.median(rmse) / np.nanmedian(yardstick):.2f}",
+        f"{np.nanmax(rmse / yardstick):.2f} (seed {np.nanargmax(rmse / yardstick)})",
         f"{unplaced.sum():.0f}",
         f"{back.sum() / victims.sum():.0%}" if returns else "",
     ]

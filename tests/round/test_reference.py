@@ -36,6 +36,7 @@ CASES = {
     "outages": (SMALL, {}, ["restart=0.2", "late=0.2", "kill=0.1"]),
     "gain": (SMALL, {}, ["gain=-15", "rx-gain=15"]),
     "wrong anchor": (scatter(12, anchors=[*CORNERS, (0.5, 0.5)]), {"rounds": 70}, ["anchor=6"]),
+    "doubtful anchor": (scatter(12, anchors=[*CORNERS, (0.5, 0.5)]), {"rounds": 70}, ["anchor=3"]),
 }
 
 

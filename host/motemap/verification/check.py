@@ -56,8 +56,8 @@ def _gaps(log: Log, run: NetworkRun) -> Iterator[Gap]:
 
 
 def _replay(run: NetworkRun, verdict: Verdict, progress: Progress | None) -> None:
-    def nudged() -> Sequence[Ending]:
-        return _follow(run, Verdict(verdict.job), progress, free_run.NUDGE)
+    def nudged(nudge: float) -> Sequence[Ending]:
+        return _follow(run, Verdict(verdict.job), progress, nudge)
 
     free_run.compare(_follow(run, verdict, progress), functools.cache(nudged), run, verdict)
 

@@ -129,7 +129,7 @@ class Follower:
             rssi, at_floor = split_levels(entries["level"])
             senders = entries["sender"].astype(np.int64)
             messages = self._messages(event.record, round_, turn, senders.tolist())
-            levels = rssi + self.network.nudge * np.sin(senders * 977.0 + round_ * self._line)
+            levels = rssi + self.network.nudge * np.sin(senders * 977.0 * self._settings["id"])
             self._free.hear(
                 Heard(round_, turn, senders, levels, at_floor, messages, self._core.frozen)
             )

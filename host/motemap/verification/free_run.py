@@ -17,14 +17,15 @@ from motemap.verification.verdict import Disagreement, Verdict
 RADIUS_SHARE = 0.1
 _LEAST_BOUND = 4  # units, for a map that has not yet spread out
 # A map that has not settled magnifies any rounding. If the bound is missed, the float run is
-# repeated with every RSSI off by up to NUDGE dB, and the bound grows with how far that moves it.
-NUDGE = 0.02
+# repeated with each link off by up to the rounding of its reported mean, and the bound grows with
+# how far that moves it. A decision near its threshold flips only in some of these tries.
+_NUDGES = (0.125, -0.125, 0.0625, -0.0625)  # dB
 _NUDGE_MULTIPLE = 4
 
 
 def compare(
     endings: Sequence[Ending],
-    nudged: Callable[[], Sequence[Ending]],
+    nudged: Callable[[float], Sequence[Ending]],
     run: NetworkRun,
     verdict: Verdict,
 ) -> None:
@@ -45,9 +46,12 @@ def compare(
         distances = [_distance(endings[at].free, endings[at].fixed) for at in places]
         distance = float(np.median(distances))
         bound = max(RADIUS_SHARE * float(np.sqrt(final_map.var(axis=0).sum())), _LEAST_BOUND)
-        if distance > bound:
-            moved = [_distance(endings[at].free, nudged()[at].free) for at in places]
-            bound += _NUDGE_MULTIPLE * float(np.median(np.nan_to_num(moved, posinf=0)))
+        least = bound
+        for nudge in _NUDGES:
+            if distance > bound:
+                moved = [_distance(endings[at].free, nudged(nudge)[at].free) for at in places]
+                typical = float(np.median(np.nan_to_num(moved, posinf=0)))
+                bound = max(bound, least + _NUDGE_MULTIPLE * typical)
         verdict.free_distance, verdict.free_bound = distance * unit, bound * unit
         if not distance <= bound:
             worst = endings[places[int(np.argmax(distances))]]
