@@ -1,14 +1,14 @@
-"""Emulated boards, each running the image that `motemap build` writes."""
+"""Emulated boards, each running a firmware image."""
 
 from __future__ import annotations
 
-from motemap.images import build_image
+from pathlib import Path
+
 from motemap.nodes.medium import Medium
 from motemap.nodes.network import VirtualNetwork
 
 
-def emulated_network(medium: Medium, board: str, schedule: str = "round") -> VirtualNetwork:
-    image = build_image(board, schedule=schedule).elf
+def emulated_network(medium: Medium, board: str, image: Path) -> VirtualNetwork:
     if board == "wsn430":
         from motemap.nodes.wsn430 import Wsn430Network
 

@@ -73,9 +73,11 @@ class Playback:
             return SimulatedNetwork(self.medium, drift=self.faults.drift)
         if self.faults.drift != DEFAULT_DRIFT:
             raise InputError("the fault `drift` needs `--on sim`; emulated boards have their own")
+        from motemap.images import build_image
         from motemap.nodes.emulated import emulated_network
 
-        return emulated_network(self.medium, board, self.options.schedule)
+        image = build_image(board, schedule=self.options.schedule)
+        return emulated_network(self.medium, board, image.elf)
 
     def true_positions(self, time: float) -> NDArray[np.float64]:
         """At a time of the log. A scene's own time starts with the first round."""

@@ -13,6 +13,7 @@ from motemap.data.scene import Radio, Scene
 from motemap.data.synthesis import draw_scene
 from motemap.errors import MotemapError
 from motemap.images import image_board
+from motemap.nodes.emulated import emulated_network
 from motemap.nodes.medium import Medium
 from motemap.nodes.network import VirtualNetwork
 from motemap.nodes.simulated import SimulatedNetwork
@@ -31,15 +32,7 @@ def make_network(
     if board is None or any(node.archi != BOARDS[board].archi for node in nodes):
         raise MotemapError("the image is not Motemap's firmware for this board")
     medium = Medium(draw_links(nodes, seed), seed=seed)
-    if not emulate:
-        return SimulatedNetwork(medium)
-    if board == "wsn430":
-        from motemap.nodes.wsn430 import Wsn430Network
-
-        return Wsn430Network(medium, image)
-    from motemap.nodes.m3 import M3Network
-
-    return M3Network(medium, image, board)
+    return emulated_network(medium, board, image) if emulate else SimulatedNetwork(medium)
 
 
 def draw_links(nodes: Sequence[ListedNode], seed: int) -> Dataset:
