@@ -102,10 +102,15 @@ def write_dataset(dataset: Dataset, folder: str | Path) -> None:
     if dataset.path_loss is not None:
         description["path_loss"] = asdict(dataset.path_loss)
     # nodes.csv comes last, so that an interrupted write does not load as a smaller data set.
-    name = "rssi.csv.gz" if len(dataset.readings) >= _GZIP_FROM_ROWS else "rssi.csv"
-    write_readings(dataset.readings, dataset.nodes, folder / name)
+    write_rssi(dataset, folder)
     (folder / "dataset.json").write_text(json.dumps(description, indent=2) + "\n")
     write_nodes(dataset.nodes, folder / "nodes.csv")
+
+
+def write_rssi(dataset: Dataset, folder: Path) -> None:
+    """Write the folder's rssi.csv, gzipped if it is long."""
+    name = "rssi.csv.gz" if len(dataset.readings) >= _GZIP_FROM_ROWS else "rssi.csv"
+    write_readings(dataset.readings, dataset.nodes, folder / name)
 
 
 def with_anchors(dataset: Dataset, names: Iterable[str]) -> Dataset:

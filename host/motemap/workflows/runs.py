@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from motemap import __version__
 from motemap.data import run as files
-from motemap.data.csvfiles import read_nodes, write_nodes, write_readings
+from motemap.data.csvfiles import read_nodes, write_nodes
+from motemap.data.dataset import write_rssi
 from motemap.data.folders import check_folder_is_free, claim_folder
 from motemap.data.model import Dataset, Nodes, Readings
 from motemap.data.movement import read_movement
@@ -26,7 +27,6 @@ from motemap.nodes.survey import Survey
 from motemap.workflows import figures
 
 _UNFINISHED = "the run has not finished; serial.log holds what was collected"
-_GZIP_FROM_ROWS = 1_000_000
 
 
 class Run:
@@ -146,11 +146,10 @@ def _finish(run: Run, reasons: Sequence[str], extra: Mapping[str, Any]) -> Run:
 
 
 def _write_results(run: Run, found: Mapping[str, Any]) -> None:
-    folder, nodes, readings = run.folder, run.nodes, run.dataset.readings
+    folder, nodes = run.folder, run.nodes
     if run.positions:
         write_nodes(run.positions, folder / files.POSITIONS)
-    name = "rssi.csv.gz" if len(readings) >= _GZIP_FROM_ROWS else "rssi.csv"
-    write_readings(readings, nodes, folder / name)
+    write_rssi(run.dataset, folder)
     if surveys := run.surveys:
         files.write_columns(folder / "sent.csv", [each.sent() for each in surveys], nodes.names)
         files.write_columns(folder / "heard.csv", [each.heard for each in surveys], nodes.names)
