@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+COORDINATE_MAX = 16383  # either way, so that a sum or difference of two fits 16 bits
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from motemap.data.model import CHANNELS, Nodes
 from motemap.errors import InputError
+from motemap.nodes.grid import COORDINATE_MAX
 from motemap.nodes.options import Options
 from motemap.nodes.protocol import JOBS, TICKS_PER_SECOND
 from motemap.schedules import schedule_named
@@ -22,7 +23,6 @@ SLOT_TICKS = 229  # 7 ms: the longest frame, and the time to read it and to log 
 LAG = 4  # slots that an update may take
 SLOTS_MIN = 24  # a small network's checkpoint needs this long at 115200 baud
 TEST_ROUNDS = 8
-_COORDINATE_MAX = 16383
 _NO_LIMIT = 65535
 _NO_SCALE = "without anchors or --path-loss, the map has its shape but only a guess at its scale"
 
@@ -100,7 +100,7 @@ def plan_localization(
     }
     coordinates = np.zeros((len(nodes), 3))
     coordinates[nodes.anchors, : options.dims] = np.round(setup.grid.to_units(anchors))
-    if np.abs(coordinates).max() > _COORDINATE_MAX:
+    if np.abs(coordinates).max() > COORDINATE_MAX:
         raise InputError("the anchors lie too far apart for the nodes' 16-bit coordinates")
     own = [
         {"anchor": int(is_anchor), "x": int(x), "y": int(y), "z": int(z)}

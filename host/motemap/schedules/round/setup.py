@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from motemap.data.model import PathLoss
 from motemap.errors import InputError
-from motemap.nodes.grid import Grid
+from motemap.nodes.grid import COORDINATE_MAX, Grid
 from motemap.nodes.options import Options
 from motemap.schedules.anchors import grid_around
 from motemap.schedules.interface import Setup
@@ -26,7 +26,6 @@ _ANNEAL_SHARE = 0.74  # of the rounds after doMDS
 _STRETCH_MOST = 10_000  # rounds; a longer run only spends more time in doMLE
 _WINDOW = 255
 _TRACKING_WINDOW = 5
-_COORDINATE_MAX = 16383
 _SPAN_UNITS = 2048  # leaves room for nodes eight spans from the anchors' middle
 _REACH_MOST = 400.0  # metres from the middle of a map without anchors
 
@@ -66,7 +65,7 @@ def set_up(options: Options, anchors: NDArray[np.float64], nodes: int) -> Setup:
 def _grid_without_anchors(model: PathLoss) -> Grid:
     """The grid reaches twice as far as a radio does."""
     reach = 2 * 10 ** ((model.p0 + 100) / (10 * model.eta))
-    return Grid.around(np.zeros(3), min(max(reach, 1.0), _REACH_MOST) / _COORDINATE_MAX)
+    return Grid.around(np.zeros(3), min(max(reach, 1.0), _REACH_MOST) / COORDINATE_MAX)
 
 
 def _path_loss_settings(model: PathLoss | None, grid: Grid) -> dict[str, int]:
@@ -87,9 +86,9 @@ def _area_settings(options: Options, anchors: NDArray[np.float64], grid: Grid) -
         if not len(anchors):
             raise InputError("an area needs anchors, because a relative map has no fixed place")
         corners = grid.to_units(np.reshape(options.area, (2, 2)))
-        if corners[0].max() >= _COORDINATE_MAX or corners[1].min() <= -_COORDINATE_MAX:
+        if corners[0].max() >= COORDINATE_MAX or corners[1].min() <= -COORDINATE_MAX:
             raise InputError("the area lies far from the anchors; give both in the same metres")
-    corners = np.clip(corners, -_COORDINATE_MAX, _COORDINATE_MAX)
+    corners = np.clip(corners, -COORDINATE_MAX, COORDINATE_MAX)
     (min_x, min_y), (max_x, max_y) = np.ceil(corners[0]), np.floor(corners[1])
     limits = {"min_x": min_x, "min_y": min_y, "max_x": max_x, "max_y": max_y}
     return {name: int(value) for name, value in limits.items()}
